@@ -16,6 +16,7 @@ if(NOT PITH_NETS)
   set(pith_standalone OFF)
 endif()
 option(PITH_C_API "Build libpith.so, the C interface" ${pith_standalone})
+option(PITH_QUICK_BUILD "Optimise the code around the kernels lightly, to compile sooner" OFF)
 option(PITH_WERROR "Treat compiler warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

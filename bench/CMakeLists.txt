@@ -6,7 +6,7 @@ pith_add_part(bench harness PRECOMPILED
   SOURCES comparison.cpp harness.cpp inputs.cpp report.cpp stopwatch.cpp
   PUBLIC pith_tools_command pith_kernels_core
   PRIVATE pith_datasets_clouds pith_datasets_synthetic benchmark::benchmark)
-target_compile_options(pith_bench_harness PRIVATE -O1)
+pith_compile_quickly(-O1 TARGETS pith_bench_harness)
 
 pith_add_program(bench_sampling
   SOURCES sampling.cpp sample_quality.cpp samplers.cpp textbook_fps.cu
@@ -19,7 +19,7 @@ pith_add_program(bench_projection
 pith_add_program(bench_pooling
   SOURCES pooling.cpp
   LIBRARIES pith_bench_harness pith_ops_grouping)
-set_source_files_properties(samplers.cpp projection.cpp PROPERTIES COMPILE_OPTIONS -Og)
+pith_compile_quickly(-Og SOURCES samplers.cpp projection.cpp)
 
 pith_add_part(bench scenes
   SOURCES scenes.cpp
@@ -31,13 +31,12 @@ pith_add_program(bench_descriptors
 pith_add_program(bench_grouping
   SOURCES grouping.cpp search_rows.cpp textbook_search.cu
   LIBRARIES pith_bench_scenes pith_ops_grouping)
-set_source_files_properties(descriptors.cpp grouping.cpp scenes.cpp search_rows.cpp
-                            PROPERTIES COMPILE_OPTIONS -O1)
+pith_compile_quickly(-O1 SOURCES descriptors.cpp grouping.cpp scenes.cpp search_rows.cpp)
 
 pith_add_program(bench_nets
   SOURCES nets.cpp
   LIBRARIES pith_bench_harness pith_nets_training pith_datasets_synthetic_set)
-target_compile_options(bench_nets PRIVATE -O1)
+pith_compile_quickly(-O1 TARGETS bench_nets)
 
 pith_add_program(bench_reading
   SOURCES reading.cpp
@@ -45,4 +44,4 @@ pith_add_program(bench_reading
 pith_add_program(bench_features
   SOURCES features.cpp
   LIBRARIES pith_bench_harness pith_nets_training)
-target_compile_options(bench_features PRIVATE -Og)
+pith_compile_quickly(-Og TARGETS bench_features)

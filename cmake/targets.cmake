@@ -31,6 +31,19 @@ function(pith_compile_options target)
   endif()
 endfunction()
 
+# With PITH_QUICK_BUILD, compiles SOURCES or whole TARGETS at a lower optimisation level. It is for
+# code that takes long to optimise and little time to run.
+function(pith_compile_quickly level)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;TARGETS")
+  if(NOT PITH_QUICK_BUILD)
+    return()
+  endif()
+  set_property(SOURCE ${arg_SOURCES} APPEND PROPERTY COMPILE_OPTIONS ${level})
+  foreach(target IN LISTS arg_TARGETS)
+    target_compile_options(${target} PRIVATE ${level})
+  endforeach()
+endfunction()
+
 # Much of the first build is spent parsing the standard library, so the parts that it waits for share
 # one precompiled header. It is valid only with the same flags, OpenMP's among them.
 file(CONFIGURE OUTPUT ${PROJECT_BINARY_DIR}/precompiled.cpp CONTENT "")

@@ -7,10 +7,10 @@ set(cold_cloud_sources
   formats/columns.cpp formats/input.cpp formats/npy.cpp formats/ply.cpp
   las/point_format.cpp las/reader.cpp las/writer.cpp laz/chunks.cpp
   text/lookalikes.cpp text/reader.cpp text/sample.cpp)
-set_source_files_properties(${cold_cloud_sources} PROPERTIES COMPILE_OPTIONS -Og)
-set_source_files_properties(csv.cpp text/writer.cpp PROPERTIES COMPILE_OPTIONS -O1)
-set_source_files_properties(text_encoding.cpp text/cells.cpp text/rows.cpp laz/layered.cpp
-                            laz/pointwise.cpp laz/predictors.cpp PROPERTIES COMPILE_OPTIONS -O2)
+pith_compile_quickly(-Og SOURCES ${cold_cloud_sources})
+pith_compile_quickly(-O1 SOURCES csv.cpp text/writer.cpp)
+pith_compile_quickly(-O2 SOURCES text_encoding.cpp text/cells.cpp text/rows.cpp laz/layered.cpp
+  laz/pointwise.cpp laz/predictors.cpp)
 pith_add_part(datasets clouds PRECOMPILED
   SOURCES
     ${cold_cloud_sources} attribute.cpp csv.cpp point_cloud.cpp text_encoding.cpp
@@ -32,7 +32,7 @@ pith_add_part(datasets sets
   PUBLIC pith_datasets_clouds
   PRIVATE pith_kernels_headers OpenMP::OpenMP_CXX)
 # Listing files waits for the disk, and is several times quicker to compile this way.
-target_compile_options(pith_datasets_sets PRIVATE -Og)
+pith_compile_quickly(-Og TARGETS pith_datasets_sets)
 
 pith_find_package(libjpeg-dev JPEG)
 pith_find_package(libpng-dev PNG)
@@ -42,13 +42,13 @@ pith_add_part(datasets images
           images/tiff.cpp images/tiff_handle.cpp
   PUBLIC pith_datasets_clouds
   PRIVATE JPEG::JPEG PNG::PNG TIFF::TIFF)
-target_compile_options(pith_datasets_images PRIVATE -O1)
+pith_compile_quickly(-O1 TARGETS pith_datasets_images)
 
 pith_add_part(datasets synthetic_set
   SOURCES synthetic/cloud.cpp synthetic/photo.cpp synthetic_set.cpp
   PUBLIC pith_datasets_images pith_datasets_synthetic
   PRIVATE pith_kernels_headers)
-target_compile_options(pith_datasets_synthetic_set PRIVATE -O1)
+pith_compile_quickly(-O1 TARGETS pith_datasets_synthetic_set)
 
 pith_find_package(libeigen3-dev Eigen3 NO_MODULE)
 pith_find_package(libqhull-dev Qhull CONFIG)
@@ -61,4 +61,4 @@ pith_add_part(datasets features
     features/table.cpp features/tree_points.cpp
   PUBLIC pith_datasets_clouds pith_ops_neighbours
   PRIVATE Qhull::qhull_r $<BUILD_INTERFACE:Eigen3::Eigen>)
-target_compile_options(pith_datasets_features PRIVATE -O2)
+pith_compile_quickly(-O2 TARGETS pith_datasets_features)

@@ -18,8 +18,7 @@ pith_add_part(nets learners
     learners/table.cpp learners/whitening.cpp
   PUBLIC pith_nets_engine pith_datasets_features
   PRIVATE OpenMP::OpenMP_CXX)
-set_source_files_properties(learners/genetic.cpp learners/stepwise.cpp learners/table.cpp
-                            PROPERTIES COMPILE_OPTIONS -O1)
+pith_compile_quickly(-O1 SOURCES learners/genetic.cpp learners/stepwise.cpp learners/table.cpp)
 
 pith_add_part(nets models
   SOURCES
@@ -51,5 +50,5 @@ set_source_files_properties(preparer.cpp PROPERTIES
 
 # The time is spent in the kernels, and this code is quicker to build when lightly optimised.
 foreach(part engine models training)
-  target_compile_options(pith_nets_${part} PRIVATE -O1)
+  pith_compile_quickly(-O1 TARGETS pith_nets_${part})
 endforeach()

@@ -16,12 +16,12 @@ pith_add_part(tools command
   PRIVATE CLI11::CLI11)
 target_compile_definitions(pith_tools_command PRIVATE PITH_VERSION="${PROJECT_VERSION}")
 # Parsing a command line takes no time, and optimising CLI11 takes a lot.
-target_compile_options(pith_tools_command PRIVATE -O0)
+pith_compile_quickly(-O0 TARGETS pith_tools_command)
 
 pith_add_part(tools datasets
   SOURCES pith/dataset_arguments.cpp pith/overwriting.cpp pith/progress.cpp
   PUBLIC pith_datasets_sets)
-target_compile_options(pith_tools_datasets PRIVATE -Og)
+pith_compile_quickly(-Og TARGETS pith_tools_datasets)
 
 pith_add_program(pith
   SOURCES
@@ -36,11 +36,10 @@ pith_add_program(pith
     pith/sample.cpp
     pith/synth.cpp
   LIBRARIES pith_tools_command pith::datasets pith::ops nlohmann_json::nlohmann_json)
-set_source_files_properties(pith/info.cpp PROPERTIES COMPILE_OPTIONS -Og)
+pith_compile_quickly(-Og SOURCES pith/info.cpp)
 target_link_libraries(pith PRIVATE pith_tools_datasets)
-set_source_files_properties(pith/info_dataset.cpp pith/info_image.cpp pith/synth.cpp
-                            PROPERTIES COMPILE_OPTIONS -Og)
-set_source_files_properties(pith/features.cpp PROPERTIES COMPILE_OPTIONS -O1)
+pith_compile_quickly(-Og SOURCES pith/info_dataset.cpp pith/info_image.cpp pith/synth.cpp)
+pith_compile_quickly(-O1 SOURCES pith/features.cpp)
 
 pith_add_part(tools models
   SOURCES pith/cross_validation.cpp
@@ -48,7 +47,7 @@ pith_add_part(tools models
           pith/evaluate.cpp pith/examples.cpp pith/predict.cpp pith/score_pictures.cpp
           pith/score_report.cpp pith/svg.cpp pith/train.cpp
   PRIVATE pith_tools_command pith_tools_datasets pith::nets OpenMP::OpenMP_CXX)
-target_compile_options(pith_tools_models PRIVATE -Og)
+pith_compile_quickly(-Og TARGETS pith_tools_models)
 target_link_libraries(pith PRIVATE pith_tools_models)
 
 # The tables of `pith reproduce` are built in, so that an installed program has them.
@@ -77,5 +76,5 @@ pith_add_part(tools reproduce
   PRIVATE pith_tools_command pith_tools_datasets pith_tools_models pith::nets)
 target_include_directories(pith_tools_reproduce PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_compile_definitions(pith_tools_reproduce PRIVATE PITH_VERSION="${PROJECT_VERSION}")
-target_compile_options(pith_tools_reproduce PRIVATE -O0)
+pith_compile_quickly(-O0 TARGETS pith_tools_reproduce)
 target_link_libraries(pith PRIVATE pith_tools_reproduce)

@@ -20,6 +20,7 @@ set_target_properties(pith_c PROPERTIES
 target_include_directories(pith_c PUBLIC $<BUILD_INTERFACE:${public}> PRIVATE ${private})
 target_link_libraries(pith_c PRIVATE pith::nets pith::datasets pith::ops pith_kernels_core fmt::fmt)
 # The defaults name only the members that are not zero.
-target_compile_options(pith_c PRIVATE -O1 -Wno-missing-field-initializers)
+target_compile_options(pith_c PRIVATE -Wno-missing-field-initializers)
+pith_compile_quickly(-O1 TARGETS pith_c)
 set_source_files_properties(boundary.cpp PROPERTIES
   COMPILE_DEFINITIONS PITH_VERSION="${PROJECT_VERSION}")

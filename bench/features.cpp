@@ -9,7 +9,7 @@
 
 #include <pith/bench/harness.hpp>
 #include <pith/bench/inputs.hpp>
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 #include <pith/datasets/features/dstcn.hpp>
 #include <pith/nets/files/safetensors.hpp>
 #include <pith/nets/learners/forest.hpp>

@@ -6,9 +6,9 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/cloud_file.hpp>
-#include <pith/datasets/output_file.hpp>
-#include <pith/datasets/synthetic_tree.hpp>
+#include <pith/datasets/io/cloud_file.hpp>
+#include <pith/datasets/io/output_file.hpp>
+#include <pith/datasets/synthetic/synthetic_tree.hpp>
 #include <pith/kernels/random.hpp>
 #include <pith/ops/error.hpp>
 

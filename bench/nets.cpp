@@ -12,8 +12,8 @@
 
 #include <pith/bench/harness.hpp>
 #include <pith/bench/stopwatch.hpp>
-#include <pith/datasets/image_file.hpp>
-#include <pith/datasets/synthetic_set.hpp>
+#include <pith/datasets/io/images/image_file.hpp>
+#include <pith/datasets/synthetic/set/synthetic_set.hpp>
 #include <pith/nets/files/safetensors.hpp>
 #include <pith/nets/network.hpp>
 #include <pith/nets/preparer.hpp>

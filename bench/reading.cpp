@@ -13,7 +13,7 @@
 
 #include <pith/bench/harness.hpp>
 #include <pith/bench/inputs.hpp>
-#include <pith/datasets/cloud_file.hpp>
+#include <pith/datasets/io/cloud_file.hpp>
 
 namespace pith::bench {
 namespace {

@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include <pith/datasets/attribute.hpp>
+#include <pith/datasets/core/attribute.hpp>
 
 namespace pith::nets {
 

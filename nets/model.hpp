@@ -10,7 +10,7 @@
 #include <string_view>
 #include <vector>
 
-#include <pith/datasets/point_cloud.hpp>
+#include <pith/datasets/core/point_cloud.hpp>
 #include <pith/nets/arrays.hpp>
 #include <pith/nets/settings.hpp>
 #include <pith/ops/context.hpp>

@@ -6,7 +6,7 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/kernels/point.hpp>
 #include <pith/nets/digest.hpp>
 #include <pith/nets/files/safetensors.hpp>

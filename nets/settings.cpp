@@ -5,7 +5,7 @@
 
 #include <fmt/format.h>
 
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/ops/checks.hpp>
 
 namespace pith::nets {

@@ -6,8 +6,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/cloud_file.hpp>
-#include <pith/datasets/features.hpp>
+#include <pith/datasets/features/features.hpp>
+#include <pith/datasets/io/cloud_file.hpp>
 #include <pith/ops/checks.hpp>
 
 namespace pith {

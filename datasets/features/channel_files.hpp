@@ -6,8 +6,8 @@
 #include <string_view>
 #include <vector>
 
-#include <pith/datasets/dataset.hpp>
-#include <pith/datasets/point_cloud.hpp>
+#include <pith/datasets/core/point_cloud.hpp>
+#include <pith/datasets/sets/dataset.hpp>
 
 namespace pith {
 

@@ -3,8 +3,8 @@
 #include <array>
 #include <vector>
 
-#include <pith/datasets/features.hpp>
 #include <pith/datasets/features/distribution.hpp>
+#include <pith/datasets/features/features.hpp>
 #include <pith/datasets/features/tree_points.hpp>
 
 namespace pith::features {

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include <pith/datasets/features.hpp>
+#include <pith/datasets/features/features.hpp>
 
 namespace pith {
 

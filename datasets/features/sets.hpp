@@ -3,8 +3,8 @@
 
 #include <string_view>
 
-#include <pith/datasets/features.hpp>
 #include <pith/datasets/features/distribution.hpp>
+#include <pith/datasets/features/features.hpp>
 #include <pith/datasets/features/hull.hpp>
 #include <pith/datasets/features/tree_points.hpp>
 

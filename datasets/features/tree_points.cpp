@@ -6,8 +6,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/features.hpp>
 #include <pith/datasets/features/distribution.hpp>
+#include <pith/datasets/features/features.hpp>
 #include <pith/ops/buffer.hpp>
 #include <pith/ops/error.hpp>
 #include <pith/ops/knn.hpp>

@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include <pith/datasets/point_cloud.hpp>
+#include <pith/datasets/core/point_cloud.hpp>
 #include <pith/ops/eigen_descriptors.hpp>
 
 namespace pith::features {

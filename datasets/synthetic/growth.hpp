@@ -5,7 +5,7 @@
 #include <vector>
 
 #include <pith/datasets/synthetic/habit.hpp>
-#include <pith/datasets/synthetic_tree.hpp>
+#include <pith/datasets/synthetic/synthetic_tree.hpp>
 
 namespace pith::synthetic {
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <string>
 
-#include <pith/datasets/synthetic_tree.hpp>
+#include <pith/datasets/synthetic/synthetic_tree.hpp>
 #include <pith/ops/error.hpp>
 
 namespace pith {

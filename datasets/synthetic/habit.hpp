@@ -3,7 +3,7 @@
 #include <array>
 #include <string_view>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 
 namespace pith::synthetic {
 

@@ -10,8 +10,8 @@
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
 
-#include <pith/datasets/output_file.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/output_file.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/nets/digest.hpp>
 #include <pith/ops/error.hpp>
 

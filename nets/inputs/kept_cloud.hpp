@@ -5,7 +5,7 @@
 #include <array>
 #include <span>
 
-#include <pith/datasets/point_cloud.hpp>
+#include <pith/datasets/core/point_cloud.hpp>
 #include <pith/nets/arrays.hpp>
 
 namespace pith::nets {

@@ -8,8 +8,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/draws.hpp>
-#include <pith/datasets/image_file.hpp>
+#include <pith/datasets/core/draws.hpp>
+#include <pith/datasets/io/images/image_file.hpp>
 #include <pith/ops/error.hpp>
 
 namespace pith::nets {

@@ -3,7 +3,7 @@
 #include <array>
 #include <string>
 
-#include <pith/datasets/image.hpp>
+#include <pith/datasets/io/images/image.hpp>
 #include <pith/nets/network.hpp>
 
 namespace pith::nets {

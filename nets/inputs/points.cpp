@@ -8,7 +8,7 @@
 
 #include <fmt/format.h>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 #include <pith/kernels/point.hpp>
 #include <pith/ops/error.hpp>
 

@@ -5,7 +5,7 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 #include <pith/datasets/features/distribution.hpp>
 #include <pith/datasets/features/dstcn.hpp>
 #include <pith/datasets/features/principal_axes.hpp>

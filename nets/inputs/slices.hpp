@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include <pith/datasets/features.hpp>
+#include <pith/datasets/features/features.hpp>
 #include <pith/nets/network.hpp>
 
 namespace pith::nets {

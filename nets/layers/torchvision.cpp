@@ -6,7 +6,7 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/nets/layers/backbones.hpp>
 #include <pith/ops/error.hpp>
 

@@ -6,7 +6,7 @@
 #include <numeric>
 #include <utility>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 #include <pith/kernels/cpu/workers.hpp>
 #include <pith/ops/error.hpp>
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <utility>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 
 namespace pith::nets {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <map>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 
 namespace pith::nets {
 namespace {

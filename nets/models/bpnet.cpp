@@ -5,7 +5,7 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 #include <pith/nets/engine/optimiser.hpp>
 #include <pith/nets/feature_model.hpp>
 #include <pith/nets/layers/dense.hpp>

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/ops/checks.hpp>
 
 // One line a model: the function, in a file of this folder, that returns its Architecture.

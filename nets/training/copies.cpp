@@ -8,9 +8,9 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
+#include <pith/datasets/core/parallel.hpp>
 #include <pith/datasets/features/distribution.hpp>
-#include <pith/datasets/formats/parallel.hpp>
 #include <pith/nets/digest.hpp>
 #include <pith/nets/inputs/kept_cloud.hpp>
 #include <pith/nets/layers/patches.hpp>

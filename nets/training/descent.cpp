@@ -4,7 +4,7 @@
 #include <numeric>
 #include <utility>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 #include <pith/nets/engine/optimiser.hpp>
 
 namespace pith::nets {

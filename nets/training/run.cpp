@@ -7,8 +7,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/output_file.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/output_file.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/nets/digest.hpp>
 #include <pith/nets/scores.hpp>
 #include <pith/ops/error.hpp>

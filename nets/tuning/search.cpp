@@ -4,7 +4,7 @@
 #include <cmath>
 #include <vector>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 #include <pith/nets/tuning/gaussian_process.hpp>
 
 namespace pith::nets {

@@ -9,8 +9,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/features.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/features/features.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/ops/checks.hpp>
 
 namespace pith::nets {

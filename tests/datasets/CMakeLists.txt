@@ -1,20 +1,27 @@
-pith_add_test(synthetic_tree_test
-  SOURCES synthetic_tree_test.cpp
-  LIBRARIES pith_datasets_synthetic pith_ops_headers)
+pith_add_program(cloud_probe SOURCES io/cloud_probe.cpp LIBRARIES pith_datasets_io)
+target_compile_options(cloud_probe PRIVATE -O0)
 
-pith_add_test(dataset_test
-  SOURCES dataset_loader_test.cpp dataset_test.cpp manifest_test.cpp plot_test.cpp splits_test.cpp
-          synthetic_set_test.cpp
-  LIBRARIES pith_datasets_sets pith_datasets_synthetic_set pith_kernels_headers)
+pith_add_test(cloud_formats_test
+  SOURCES core/point_cloud_test.cpp io/cloud_file_test.cpp io/text_test.cpp
+  LIBRARIES pith_datasets_io)
 
 find_package(JPEG REQUIRED)
 find_package(PNG REQUIRED)
 find_package(TIFF REQUIRED)
 pith_add_test(image_file_test
-  SOURCES image_file_test.cpp image_samples.cpp
+  SOURCES io/images/image_file_test.cpp io/images/image_samples.cpp
   LIBRARIES pith_datasets_images JPEG::JPEG PNG::PNG TIFF::TIFF)
 
-add_subdirectory(formats)
+pith_add_test(dataset_test
+  SOURCES
+    sets/dataset_loader_test.cpp sets/dataset_test.cpp sets/manifest_test.cpp sets/splits_test.cpp
+    surveys/plot_test.cpp synthetic/synthetic_set_test.cpp
+  LIBRARIES pith_datasets_sets pith_datasets_synthetic_set pith_kernels_headers)
+
 pith_add_test(features_test
   SOURCES features/known_shapes_test.cpp features/tree_features_test.cpp
   LIBRARIES pith_datasets_features pith_datasets_synthetic pith_kernels_headers)
+
+pith_add_test(synthetic_tree_test
+  SOURCES synthetic/synthetic_tree_test.cpp
+  LIBRARIES pith_datasets_synthetic pith_ops_headers)

@@ -1,5 +1,5 @@
 # Only in the build that tests/fuzz/run configures.
-pith_add_program(fuzz_clouds SOURCES fuzz_clouds.cpp LIBRARIES pith_datasets_clouds)
+pith_add_program(fuzz_clouds SOURCES fuzz_clouds.cpp LIBRARIES pith_datasets_io)
 target_link_options(fuzz_clouds PRIVATE -fsanitize=fuzzer)
 
 pith_add_program(fuzz_manifests SOURCES fuzz_manifests.cpp LIBRARIES pith_datasets_sets)
@@ -12,5 +12,5 @@ find_package(JPEG REQUIRED)
 find_package(PNG REQUIRED)
 find_package(TIFF REQUIRED)
 pith_add_program(make_image_seeds
-  SOURCES make_image_seeds.cpp ../datasets/image_samples.cpp
+  SOURCES make_image_seeds.cpp ../datasets/io/images/image_samples.cpp
   LIBRARIES pith_datasets_images pith_tests_headers JPEG::JPEG PNG::PNG TIFF::TIFF)

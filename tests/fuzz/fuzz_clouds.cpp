@@ -6,8 +6,8 @@
 #include <cstdlib>
 #include <string_view>
 
-#include <pith/datasets/formats/formats.hpp>
-#include <pith/datasets/output_file.hpp>
+#include <pith/datasets/io/formats.hpp>
+#include <pith/datasets/io/output_file.hpp>
 #include <pith/ops/error.hpp>
 
 namespace {

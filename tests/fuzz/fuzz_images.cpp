@@ -10,7 +10,7 @@
 #include <cstdlib>
 #include <string>
 
-#include <pith/datasets/image_file.hpp>
+#include <pith/datasets/io/images/image_file.hpp>
 #include <pith/ops/error.hpp>
 
 namespace {

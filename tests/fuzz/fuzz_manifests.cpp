@@ -7,11 +7,11 @@
 #include <set>
 #include <string_view>
 
-#include <pith/datasets/layouts/manifest.hpp>
-#include <pith/datasets/layouts/syssifoss.hpp>
-#include <pith/datasets/layouts/table.hpp>
-#include <pith/datasets/splits.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
+#include <pith/datasets/sets/layouts/manifest.hpp>
+#include <pith/datasets/sets/layouts/syssifoss.hpp>
+#include <pith/datasets/sets/layouts/table.hpp>
+#include <pith/datasets/sets/splits.hpp>
 #include <pith/ops/error.hpp>
 
 namespace {

@@ -4,8 +4,8 @@
 
 #include <string>
 
-#include <pith/datasets/image_file.hpp>
-#include <pith/tests/datasets/image_samples.hpp>
+#include <pith/datasets/io/images/image_file.hpp>
+#include <pith/tests/datasets/io/images/image_samples.hpp>
 
 int main(int argc, char** argv) {  // NOLINT(bugprone-exception-escape)
   using namespace pith;

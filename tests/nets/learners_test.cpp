@@ -4,7 +4,7 @@
 
 #include <gmock/gmock.h>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 #include <pith/nets/learners/forest.hpp>
 #include <pith/nets/learners/genetic.hpp>
 #include <pith/nets/learners/stepwise.hpp>

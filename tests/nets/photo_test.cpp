@@ -6,7 +6,7 @@
 
 #include <gmock/gmock.h>
 
-#include <pith/datasets/image_file.hpp>
+#include <pith/datasets/io/images/image_file.hpp>
 #include <pith/nets/inputs/points.hpp>
 #include <pith/tests/datasets/scratch.hpp>
 #include <pith/tests/nets/trees.hpp>

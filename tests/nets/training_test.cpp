@@ -7,7 +7,7 @@
 
 #include <gmock/gmock.h>
 
-#include <pith/datasets/output_file.hpp>
+#include <pith/datasets/io/output_file.hpp>
 #include <pith/nets/scores.hpp>
 #include <pith/nets/training/run.hpp>
 #include <pith/tests/nets/trees.hpp>

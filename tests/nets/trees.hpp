@@ -8,8 +8,8 @@
 #include <string>
 #include <vector>
 
-#include <pith/datasets/image_file.hpp>
-#include <pith/datasets/synthetic_set.hpp>
+#include <pith/datasets/io/images/image_file.hpp>
+#include <pith/datasets/synthetic/set/synthetic_set.hpp>
 #include <pith/nets/model.hpp>
 #include <pith/nets/preparer.hpp>
 

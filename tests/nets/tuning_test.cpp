@@ -6,7 +6,7 @@
 
 #include <gmock/gmock.h>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 #include <pith/nets/model.hpp>
 #include <pith/nets/tuning/gaussian_process.hpp>
 #include <pith/nets/tuning/search.hpp>

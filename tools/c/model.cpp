@@ -4,8 +4,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/cloud_file.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/cloud_file.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/nets/files/model_file.hpp>
 #include <pith/nets/prediction.hpp>
 #include <pith/nets/preparer.hpp>

@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <span>
 
-#include <pith/datasets/point_cloud.hpp>
+#include <pith/datasets/core/point_cloud.hpp>
 
 namespace pith::tools {
 

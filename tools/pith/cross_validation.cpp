@@ -3,7 +3,7 @@
 #include <fmt/core.h>
 
 #include <pith/datasets/features/distribution.hpp>
-#include <pith/datasets/splits.hpp>
+#include <pith/datasets/sets/splits.hpp>
 #include <pith/nets/training/run.hpp>
 #include <pith/tools/pith/examples.hpp>
 #include <pith/tools/pith/score_report.hpp>

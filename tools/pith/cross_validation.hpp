@@ -3,7 +3,7 @@
 #include <string>
 #include <vector>
 
-#include <pith/datasets/dataset.hpp>
+#include <pith/datasets/sets/dataset.hpp>
 #include <pith/nets/files/model_file.hpp>
 #include <pith/nets/scores.hpp>
 

@@ -5,8 +5,8 @@
 #include <utility>
 #include <vector>
 
-#include <pith/datasets/dataset.hpp>
-#include <pith/datasets/dataset_loader.hpp>
+#include <pith/datasets/sets/dataset.hpp>
+#include <pith/datasets/sets/dataset_loader.hpp>
 #include <pith/tools/pith/command.hpp>
 #include <pith/tools/pith/progress.hpp>
 

@@ -5,7 +5,7 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/cloud_file.hpp>
+#include <pith/datasets/io/cloud_file.hpp>
 #include <pith/ops/buffer.hpp>
 #include <pith/ops/eigen_descriptors.hpp>
 #include <pith/ops/error.hpp>

@@ -4,9 +4,9 @@
 
 #include <fmt/format.h>
 
-#include <pith/datasets/csv.hpp>
-#include <pith/datasets/output_file.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/csv.hpp>
+#include <pith/datasets/io/output_file.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/nets/files/model_file.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/ops/error.hpp>

@@ -6,7 +6,7 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/image_file.hpp>
+#include <pith/datasets/io/images/image_file.hpp>
 #include <pith/nets/preparer.hpp>
 #include <pith/ops/error.hpp>
 #include <pith/tools/pith/warning.hpp>

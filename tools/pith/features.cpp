@@ -8,13 +8,13 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/cloud_file.hpp>
-#include <pith/datasets/csv.hpp>
-#include <pith/datasets/features.hpp>
 #include <pith/datasets/features/channel_files.hpp>
+#include <pith/datasets/features/features.hpp>
 #include <pith/datasets/features/table.hpp>
-#include <pith/datasets/output_file.hpp>
-#include <pith/datasets/plot.hpp>
+#include <pith/datasets/io/cloud_file.hpp>
+#include <pith/datasets/io/csv.hpp>
+#include <pith/datasets/io/output_file.hpp>
+#include <pith/datasets/surveys/plot.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/commands.hpp>
 #include <pith/tools/pith/dataset_arguments.hpp>

@@ -6,10 +6,10 @@
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
 
-#include <pith/datasets/cloud_file.hpp>
-#include <pith/datasets/image_file.hpp>
-#include <pith/datasets/plot.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/cloud_file.hpp>
+#include <pith/datasets/io/images/image_file.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
+#include <pith/datasets/surveys/plot.hpp>
 #include <pith/tools/pith/commands.hpp>
 
 namespace pith::tools {

@@ -4,8 +4,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/image_file.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/images/image_file.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/tools/pith/info.hpp>
 
 namespace pith::tools {

@@ -2,7 +2,7 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/image_file.hpp>
+#include <pith/datasets/io/images/image_file.hpp>
 #include <pith/tools/pith/info.hpp>
 
 namespace pith::tools {

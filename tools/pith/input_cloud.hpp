@@ -3,7 +3,7 @@
 #include <cmath>
 #include <string>
 
-#include <pith/datasets/cloud_file.hpp>
+#include <pith/datasets/io/cloud_file.hpp>
 #include <pith/ops/error.hpp>
 #include <pith/tools/pith/command.hpp>
 #include <pith/tools/pith/progress.hpp>

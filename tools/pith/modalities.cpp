@@ -4,7 +4,7 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/tools/pith/progress.hpp>
 
 namespace pith::tools {

@@ -4,7 +4,7 @@
 #include <filesystem>
 #include <vector>
 
-#include <pith/datasets/dataset.hpp>
+#include <pith/datasets/sets/dataset.hpp>
 
 namespace pith::tools {
 

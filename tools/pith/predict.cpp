@@ -4,14 +4,14 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/cloud_file.hpp>
-#include <pith/datasets/csv.hpp>
 #include <pith/datasets/features/channel_files.hpp>
-#include <pith/datasets/layouts/class_folders.hpp>
-#include <pith/datasets/layouts/manifest.hpp>
-#include <pith/datasets/output_file.hpp>
-#include <pith/datasets/plot.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/cloud_file.hpp>
+#include <pith/datasets/io/csv.hpp>
+#include <pith/datasets/io/output_file.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
+#include <pith/datasets/sets/layouts/class_folders.hpp>
+#include <pith/datasets/sets/layouts/manifest.hpp>
+#include <pith/datasets/surveys/plot.hpp>
 #include <pith/nets/files/model_file.hpp>
 #include <pith/nets/prediction.hpp>
 #include <pith/ops/checks.hpp>

@@ -7,8 +7,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/image_file.hpp>
-#include <pith/datasets/output_file.hpp>
+#include <pith/datasets/io/images/image_file.hpp>
+#include <pith/datasets/io/output_file.hpp>
 #include <pith/ops/buffer.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/ops/projection.hpp>

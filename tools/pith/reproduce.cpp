@@ -8,10 +8,10 @@
 
 #include <fmt/format.h>
 
-#include <pith/datasets/image_file.hpp>
-#include <pith/datasets/output_file.hpp>
-#include <pith/datasets/synthetic_set.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/images/image_file.hpp>
+#include <pith/datasets/io/output_file.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
+#include <pith/datasets/synthetic/set/synthetic_set.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/commands.hpp>
 #include <pith/tools/pith/examples.hpp>

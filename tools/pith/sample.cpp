@@ -3,8 +3,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/cloud_file.hpp>
-#include <pith/datasets/output_file.hpp>
+#include <pith/datasets/io/cloud_file.hpp>
+#include <pith/datasets/io/output_file.hpp>
 #include <pith/ops/buffer.hpp>
 #include <pith/ops/knn.hpp>
 #include <pith/ops/sampling.hpp>

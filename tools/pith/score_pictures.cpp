@@ -3,7 +3,7 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/tools/pith/score_report.hpp>
 #include <pith/tools/pith/svg.hpp>
 

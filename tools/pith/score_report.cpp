@@ -4,8 +4,8 @@
 
 #include <fmt/format.h>
 
-#include <pith/datasets/csv.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/csv.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 
 namespace pith::tools {
 namespace {

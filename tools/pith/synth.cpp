@@ -1,6 +1,6 @@
 #include <fmt/core.h>
 
-#include <pith/datasets/synthetic_set.hpp>
+#include <pith/datasets/synthetic/set/synthetic_set.hpp>
 #include <pith/tools/pith/commands.hpp>
 #include <pith/tools/pith/progress.hpp>
 

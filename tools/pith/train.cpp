@@ -9,9 +9,9 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/output_file.hpp>
-#include <pith/datasets/splits.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/output_file.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
+#include <pith/datasets/sets/splits.hpp>
 #include <pith/nets/training/run.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/commands.hpp>

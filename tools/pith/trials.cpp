@@ -7,8 +7,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/csv.hpp>
-#include <pith/datasets/output_file.hpp>
+#include <pith/datasets/io/csv.hpp>
+#include <pith/datasets/io/output_file.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/ops/error.hpp>
 

@@ -5,9 +5,9 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/output_file.hpp>
-#include <pith/datasets/splits.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/output_file.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
+#include <pith/datasets/sets/splits.hpp>
 #include <pith/nets/digest.hpp>
 #include <pith/nets/training/run.hpp>
 #include <pith/nets/tuning/search.hpp>

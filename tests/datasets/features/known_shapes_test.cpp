@@ -5,7 +5,7 @@
 
 #include <gtest/gtest.h>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 #include <pith/datasets/features/principal_axes.hpp>
 #include <pith/tests/datasets/features/measured.hpp>
 

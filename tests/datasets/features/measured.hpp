@@ -4,7 +4,7 @@
 #include <map>
 #include <string>
 
-#include <pith/datasets/features.hpp>
+#include <pith/datasets/features/features.hpp>
 
 namespace pith::test {
 

@@ -4,9 +4,9 @@
 
 #include <gmock/gmock.h>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 #include <pith/datasets/features/table.hpp>
-#include <pith/datasets/synthetic_tree.hpp>
+#include <pith/datasets/synthetic/synthetic_tree.hpp>
 #include <pith/ops/error.hpp>
 #include <pith/tests/datasets/features/measured.hpp>
 

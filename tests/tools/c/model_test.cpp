@@ -9,7 +9,7 @@
 #include <utility>
 #include <vector>
 
-#include <pith/datasets/cloud_file.hpp>
+#include <pith/datasets/io/cloud_file.hpp>
 #include <pith/nets/files/model_file.hpp>
 #include <pith/tests/nets/trees.hpp>
 #include <pith/tests/tools/c/handles.hpp>

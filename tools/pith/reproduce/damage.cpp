@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numbers>
 
-#include <pith/datasets/draws.hpp>
+#include <pith/datasets/core/draws.hpp>
 #include <pith/nets/digest.hpp>
 #include <pith/nets/layers/patches.hpp>
 

@@ -2,7 +2,7 @@
 
 #include <cstdint>
 
-#include <pith/datasets/point_cloud.hpp>
+#include <pith/datasets/core/point_cloud.hpp>
 
 namespace pith::tools::reproduce {
 

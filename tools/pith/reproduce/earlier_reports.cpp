@@ -4,8 +4,8 @@
 #include <string_view>
 #include <system_error>
 
-#include <pith/datasets/features.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/features/features.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/ops/error.hpp>
 #include <pith/tools/pith/reproduce/run_folder.hpp>
 

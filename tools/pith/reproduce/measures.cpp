@@ -6,7 +6,7 @@
 #include <fmt/core.h>
 
 #include <pith/datasets/features/distribution.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/ops/checks.hpp>
 
 namespace pith::tools::reproduce {

@@ -8,7 +8,7 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/nets/digest.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/warning.hpp>

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include <pith/datasets/splits.hpp>
+#include <pith/datasets/sets/splits.hpp>
 #include <pith/nets/files/model_file.hpp>
 #include <pith/tools/pith/reproduce/survey.hpp>
 

@@ -6,8 +6,8 @@
 
 #include <fmt/format.h>
 
-#include <pith/datasets/layouts/listing.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
+#include <pith/datasets/sets/layouts/listing.hpp>
 #include <pith/tools/pith/reproduce/measures.hpp>
 
 namespace pith::tools::reproduce {

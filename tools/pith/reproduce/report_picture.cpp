@@ -5,8 +5,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/features.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/features/features.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/tools/pith/reproduce/measures.hpp>
 #include <pith/tools/pith/reproduce/report.hpp>
 #include <pith/tools/pith/svg.hpp>

@@ -4,7 +4,7 @@
 
 #include <fmt/format.h>
 
-#include <pith/datasets/csv.hpp>
+#include <pith/datasets/io/csv.hpp>
 #include <pith/tools/pith/reproduce/measures.hpp>
 #include <pith/tools/pith/reproduce/report.hpp>
 

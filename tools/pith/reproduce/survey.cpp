@@ -8,8 +8,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/features.hpp>
-#include <pith/datasets/layouts/listing.hpp>
+#include <pith/datasets/features/features.hpp>
+#include <pith/datasets/sets/layouts/listing.hpp>
 #include <pith/nets/digest.hpp>
 #include <pith/nets/preparer.hpp>
 #include <pith/tools/pith/examples.hpp>

@@ -7,8 +7,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/features.hpp>
-#include <pith/datasets/text_encoding.hpp>
+#include <pith/datasets/features/features.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
 #include <pith/nets/model.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/reproduce/measures.hpp>

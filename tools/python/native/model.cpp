@@ -1,7 +1,7 @@
 #include <vector>
 
-#include <pith/datasets/layouts/class_folders.hpp>
-#include <pith/datasets/plot.hpp>
+#include <pith/datasets/sets/layouts/class_folders.hpp>
+#include <pith/datasets/surveys/plot.hpp>
 #include <pith/nets/files/model_file.hpp>
 #include <pith/nets/prediction.hpp>
 #include <pith/ops/dispatch.hpp>

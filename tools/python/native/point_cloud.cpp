@@ -3,7 +3,7 @@
 
 #include <nanobind/ndarray.h>
 
-#include <pith/datasets/cloud_file.hpp>
+#include <pith/datasets/io/cloud_file.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/python/native/call.hpp>
 

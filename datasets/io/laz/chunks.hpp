@@ -1,0 +1,47 @@
+#pragma once
+
+#include <cstddef>
+#include <span>
+#include <string_view>
+#include <vector>
+
+#include <pith/datasets/io/input.hpp>
+#include <pith/datasets/io/laz/chunk_decoder.hpp>
+#include <pith/datasets/io/records.hpp>
+
+namespace pith::laz {
+
+/// The compressed points of a LAZ or COPC file: chunks that decode independently.
+class Chunks {
+ public:
+  /// Reads the chunk table and checks it against the file and its header.
+  Chunks(const formats::Input& input, std::string_view laz_record, std::size_t points_offset,
+         las::PointFormat format, std::size_t record_size, std::size_t header_count);
+
+  [[nodiscard]] std::size_t point_count() const { return point_count_; }
+
+  /// A regular grid shrinks a thousandfold, so a small file's claim to a huge cloud may be true.
+  /// This decodes such a file once without keeping anything, before memory is spent on it.
+  void verify_if_implausible() const;
+
+  /// Fills `columns` in parallel, as formats::unpack() would from the plain records.
+  void decode(std::span<const formats::Place> places, std::span<Attribute> columns) const;
+
+ private:
+  struct Chunk {
+    std::string_view bytes;
+    std::size_t first;
+    std::size_t count;
+  };
+
+  void read_table(std::size_t points_offset, std::uint32_t chunk_size, std::size_t header_count);
+  void decode_chunk(const Chunk& chunk, std::span<const formats::Place> places,
+                    std::span<Attribute> columns) const;
+
+  const formats::Input& input_;
+  Items items_;
+  std::vector<Chunk> chunks_;
+  std::size_t point_count_ = 0;
+};
+
+}  // namespace pith::laz

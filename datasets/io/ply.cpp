@@ -1,0 +1,249 @@
+#include <algorithm>
+#include <charconv>
+#include <optional>
+
+#include <pith/datasets/core/ascii.hpp>
+#include <pith/datasets/core/bytes.hpp>
+#include <pith/datasets/io/columns.hpp>
+#include <pith/datasets/io/formats.hpp>
+#include <pith/datasets/io/output_file.hpp>
+#include <pith/datasets/io/records.hpp>
+#include <pith/datasets/io/text/rows.hpp>
+#include <pith/datasets/io/text_encoding.hpp>
+
+namespace pith::formats {
+namespace {
+
+// By ScalarType. PLY also takes NumPy's names, and has no others for the 64-bit integers.
+constexpr std::array<std::string_view, 10> kTypeNames = {
+    "uchar", "char", "ushort", "short", "uint", "int", "uint64", "int64", "float", "double"};
+
+struct Property {
+  std::string name;
+  ScalarType type;
+  std::optional<ScalarType> length_type;  // Of a list.
+};
+
+struct Element {
+  std::string name;
+  std::size_t count;
+  std::vector<Property> properties;
+};
+
+struct Header {
+  std::string encoding;
+  std::vector<Element> elements;
+  std::string_view body;
+
+  [[nodiscard]] bool big_endian() const { return encoding == "binary_big_endian"; }
+};
+
+ScalarType parse_type(std::string_view name) {
+  for (std::size_t i = 0; i < kTypeNames.size(); ++i) {
+    const auto type = static_cast<ScalarType>(i);
+    if (name == kTypeNames[i] || name == to_string(type)) return type;
+  }
+  bad_data("PLY type \"{}\" is unknown", printable(name));
+}
+
+Property parse_property(const std::vector<std::string>& words) {
+  if (words[1] == "list" && words.size() == 5) {
+    return {words[4], parse_type(words[3]), parse_type(words[2])};
+  }
+  Property property = {words[2], parse_type(words[1]), std::nullopt};
+  for (std::size_t i = 3; i < words.size(); ++i) property.name += ' ' + words[i];
+  return property;
+}
+
+Header read_header(const Input& input) {
+  Header header;
+  header.body = input.bytes;
+  take_line(header.body);
+  while (true) {
+    if (header.body.empty()) bad_data("truncated: the PLY header has no end_header");
+    const std::string_view line = take_line(header.body);
+    text::check_line_length(input, line);
+    const std::vector<std::string> words = text::split_line(line, ' ');
+    if (words.empty() || words[0] == "comment" || words[0] == "obj_info") continue;
+    if (words[0] == "end_header") break;
+    const auto count = words.size() == 3 ? text::parse_count({words[2]}) : std::nullopt;
+    if (words[0] == "format" && words.size() >= 2) {
+      header.encoding = words[1];
+    } else if (words[0] == "element" && count) {
+      header.elements.push_back({words[1], *count, {}});
+    } else if (words[0] == "property" && words.size() >= 3 && !header.elements.empty()) {
+      std::vector<Property>& properties = header.elements.back().properties;
+      properties.push_back(parse_property(words));
+      if (properties.size() > 3) input.check_size(0, properties.size() - 3, 0);
+    } else {
+      bad_data("line {} of the PLY header is not understood: \"{}\"",
+               text::line_number(input, line), printable(line));
+    }
+  }
+  if (header.encoding != "ascii" && header.encoding != "binary_little_endian" &&
+      !header.big_endian()) {
+    bad_data("PLY format \"{}\" is unknown", printable(header.encoding));
+  }
+  return header;
+}
+
+[[noreturn]] void truncated(const Element& element, std::size_t found) {
+  bad_data("truncated: the header claims {} of element \"{}\", but the file holds {}",
+           element.count, printable(element.name), found);
+}
+
+bool has_lists(const Element& element) {
+  return std::any_of(element.properties.begin(), element.properties.end(),
+                     [](const Property& property) { return property.length_type.has_value(); });
+}
+
+std::size_t record_size(const Element& element) {
+  std::size_t size = 0;
+  for (const Property& property : element.properties) size += size_of(property.type);
+  return size;
+}
+
+// Takes an element's lines off the front of `body`.
+std::string_view take_text(std::string_view& body, const Element& element, const Input& input) {
+  const std::string_view all = body;
+  std::string_view unreleased = body;
+  for (std::size_t found = 0; found < element.count && !element.properties.empty();) {
+    if (body.empty()) truncated(element, found);
+    if (!trim(take_line(body)).empty() && ++found % 16384 == 0) {
+      input.release(unreleased.substr(0, unreleased.size() - body.size()));
+      unreleased = body;
+    }
+  }
+  return all.substr(0, all.size() - body.size());
+}
+
+// Takes an element's records off the front of `body`.
+std::string_view take_binary(std::string_view& body, const Element& element, bool big_endian) {
+  std::size_t size = 0;
+  if (!has_lists(element)) {
+    const std::size_t stride = record_size(element);
+    if (stride != 0 && element.count > body.size() / stride)
+      truncated(element, body.size() / stride);
+    size = element.count * stride;
+  } else {
+    for (std::size_t found = 0; found < element.count; ++found) {
+      for (const Property& property : element.properties) {
+        std::size_t length = 1;
+        if (property.length_type) {
+          std::string bytes(slice(body, size, size_of(*property.length_type), "a list"));
+          size += bytes.size();
+          if (big_endian) std::reverse(bytes.begin(), bytes.end());
+          length = load<std::size_t>(bytes.append(8, '\0').data());
+        }
+        if (length > (body.size() - size) / size_of(property.type)) truncated(element, found);
+        size += length * size_of(property.type);
+      }
+    }
+  }
+  const std::string_view records = body.substr(0, size);
+  body.remove_prefix(size);
+  return records;
+}
+
+std::vector<Attribute> read_text_vertices(const Input& input, std::string_view lines,
+                                          const Element& vertices,
+                                          const std::array<std::size_t, 3>& axes,
+                                          std::vector<std::string>& warnings) {
+  using Role = text::Column::Role;
+  text::Table table;
+  table.body = lines;
+  for (const Property& property : vertices.properties) table.columns.push_back({property.name});
+  for (const std::size_t axis : axes) table.columns[axis].role = Role::required;
+  text::Rows rows = text::parse_rows(input, table);
+  if (rows.count != vertices.count) truncated(vertices, rows.count);
+  warnings = std::move(rows.warnings);
+
+  // "float" does not stop people from writing map coordinates in full: a type must lose nothing.
+  for (std::size_t c = 0; c < rows.columns.size(); ++c) {
+    const ScalarType type = vertices.properties[c].type;
+    Attribute& column = rows.columns[c];
+    if (table.columns[c].role == Role::optional && column.type() != type && fits(column, type)) {
+      column = converted(column, type);
+    }
+  }
+  return std::move(rows.columns);
+}
+
+std::vector<Attribute> read_binary_vertices(const Input& input, std::string_view records,
+                                            const Element& vertices, bool big_endian) {
+  input.check_size(vertices.count, vertices.properties.size() - 3, record_size(vertices));
+  std::vector<Attribute> columns;
+  std::vector<Place> places;
+  std::size_t offset = 0;
+  for (const Property& property : vertices.properties) {
+    columns.emplace_back(property.name, property.type, vertices.count);
+    places.push_back({.offset = offset, .big_endian = big_endian});
+    offset += size_of(property.type);
+  }
+  unpack_all(input, records, offset, places, columns);
+  return columns;
+}
+
+// The type that holds the column's value()s and that the most programs read.
+ScalarType ply_type(const Attribute& column) {
+  const bool colour = column.name == "red" || column.name == "green" || column.name == "blue";
+  if (colour && is_integer(column.type()) && fits(column, ScalarType::u8)) return ScalarType::u8;
+  if (column.is_scaled()) return ScalarType::f64;
+  if (is_integer(column.type()) && size_of(column.type()) == 8) {
+    return fits(column, ScalarType::f64) ? ScalarType::f64 : column.type();
+  }
+  return fits(column, column.type()) ? column.type() : ScalarType::f64;
+}
+
+}  // namespace
+
+PointCloud read_ply(const Input& input) {
+  if (!is_ascii_compatible(input.bytes.substr(0, 32))) {
+    const Input plain = text::decoded(input);
+    if (is_ascii_compatible(plain.bytes.substr(0, 32))) return read_ply(plain);
+  }
+  Header header = read_header(input);
+  const bool is_text = header.encoding == "ascii";
+  for (const Element& element : header.elements) {
+    const std::string_view data = is_text ? take_text(header.body, element, input)
+                                          : take_binary(header.body, element, header.big_endian());
+    if (element.name != "vertex") continue;
+    if (has_lists(element)) bad_data("vertices with list properties are not read");
+    std::vector<std::string> names;
+    names.reserve(element.properties.size());
+    for (const Property& property : element.properties) names.push_back(property.name);
+    const std::array<std::size_t, 3> axes = require_axes(names);
+
+    std::vector<std::string> warnings;
+    PointCloud cloud = cloud_from_columns(
+        is_text ? read_text_vertices(input, data, element, axes, warnings)
+                : read_binary_vertices(input, data, element, header.big_endian()),
+        axes);
+    cloud.warnings.insert(cloud.warnings.end(), warnings.begin(), warnings.end());
+    cloud.format = "PLY, " + header.encoding;
+    return cloud;
+  }
+  bad_data("the PLY file has no vertex element");
+}
+
+void write_ply(OutputFile& file, const PointCloud& cloud) {
+  std::string header =
+      fmt::format("ply\nformat binary_little_endian 1.0\nelement vertex {}\n", cloud.size());
+  const std::vector<std::string> names = column_names(cloud, true);
+  const bool single =
+      std::all_of(cloud.coordinates.begin(), cloud.coordinates.end(),
+                  [](const Attribute& axis) { return ply_type(axis) == ScalarType::f32; });
+  std::vector<PackedColumn> packed;
+  std::size_t offset = 0;
+  for (const Attribute* column : columns_of(cloud)) {
+    const ScalarType type = packed.size() < 3 && !single ? ScalarType::f64 : ply_type(*column);
+    header += fmt::format("property {} {}\n", kTypeNames[static_cast<std::size_t>(type)],
+                          names[packed.size()]);
+    packed.push_back({column, type, {offset}, !is_integer(type)});
+    offset += size_of(type);
+  }
+  file.write(header + "end_header\n");
+  write_records(file, cloud.size(), offset, packed);
+}
+
+}  // namespace pith::formats

@@ -1,0 +1,223 @@
+#include <pith/datasets/sets/dataset_loader.hpp>
+
+#include <algorithm>
+#include <atomic>
+#include <exception>
+#include <map>
+#include <mutex>
+#include <set>
+
+#include <fmt/core.h>
+#include <omp.h>
+
+#include <pith/datasets/io/cloud_file.hpp>
+#include <pith/datasets/sets/layouts/listing.hpp>
+#include <pith/datasets/surveys/plot.hpp>
+#include <pith/ops/error.hpp>
+
+namespace pith {
+namespace {
+
+using Visit = std::function<void(std::size_t, PointCloud)>;
+
+bool blames_the_file(const Error& error) {
+  return error.code() == ErrorCode::bad_data || error.code() == ErrorCode::io_failure ||
+         error.code() == ErrorCode::limit_exceeded;
+}
+
+class Loader {
+ public:
+  Loader(Dataset& dataset, const LoadOptions& options, const Visit& visit)
+      : dataset_(dataset), options_(options), visit_(visit), outcomes_(dataset.scans.size()) {
+    std::map<std::filesystem::path, std::size_t> file_of_plot;
+    for (std::size_t i = 0; i < dataset.scans.size(); ++i) {
+      const Scan& scan = dataset.scans[i];
+      const std::size_t file =
+          scan.id_in_plot ? file_of_plot.try_emplace(scan.path, files_.size()).first->second
+                          : files_.size();
+      if (file == files_.size()) files_.emplace_back();
+      files_[file].push_back(i);
+    }
+  }
+
+  std::vector<std::size_t> run() && {
+    if (!options_.skip_bad) require_files();
+    const int threads = options_.threads > 0 ? options_.threads : omp_get_max_threads();
+    // A few plots are better read one by one, each by all the threads.
+    const bool by_file = files_.size() >= static_cast<std::size_t>(threads);
+    const int inner = by_file ? 1 : threads;
+#pragma omp parallel for schedule(dynamic) num_threads(threads) if (by_file)
+    for (const std::vector<std::size_t>& scans : files_) load_file(scans, inner);
+    if (first_failure_ != kNone) std::rethrow_exception(outcomes_[first_failure_].failure);
+    return settle();
+  }
+
+ private:
+  static constexpr std::size_t kNone = SIZE_MAX;
+  static constexpr std::size_t kReaderWarningsShown = 5;
+
+  struct Outcome {
+    bool visited = false;
+    std::string complaint;       // Why a bad scan was skipped.
+    std::exception_ptr failure;  // Why the run stops.
+    std::vector<std::string> warnings;
+  };
+
+  // A mistyped path should not have to wait for all the files before it.
+  void require_files() const {
+    std::vector<const Scan*> missing;
+    for (const std::vector<std::size_t>& scans : files_) {
+      const Scan& scan = dataset_.scans[scans[0]];
+      std::error_code error;
+      if (!std::filesystem::exists(scan.path, error) && !error) missing.push_back(&scan);
+    }
+    if (missing.empty()) return;
+    throw Error(
+        ErrorCode::io_failure,
+        fmt::format("{}: no such file ({} of the {} files in {} missing); --skip-bad goes on "
+                    "without them",
+                    missing[0]->path.string(), missing.size(), files_.size(),
+                    dataset_.source.string()));
+  }
+
+  // Runs `work` unless an earlier scan has already stopped the run, and records what it throws.
+  // Earlier scans always finish, so the error that is reported does not depend on the threads.
+  template <class Work>
+  bool attempt(std::size_t i, const Work& work) {
+    if (i > first_failure_) return false;
+    Outcome& outcome = outcomes_[i];
+    try {
+      work();
+      return true;
+    } catch (const Error& error) {
+      const Scan& scan = dataset_.scans[i];
+      std::string message = error.what();
+      if (!message.starts_with(scan.path.string())) message = scan.name() + ": " + message;
+      if (blames_the_file(error) && options_.skip_bad) {
+        outcome.complaint = message;
+        return false;
+      }
+      if (blames_the_file(error)) message += "; --skip-bad goes on without it";
+      outcome.failure = std::make_exception_ptr(Error(error.code(), message));
+    } catch (...) {
+      outcome.failure = std::current_exception();
+    }
+    const std::lock_guard lock(mutex_);
+    first_failure_ = std::min(first_failure_.load(), i);
+    return false;
+  }
+
+  void load_file(const std::vector<std::size_t>& scans, int threads) {
+    const Scan& first = dataset_.scans[scans[0]];
+    PointCloud cloud;
+    PlotTrees plot;
+    const bool is_read = attempt(scans[0], [&] {
+      cloud = read_cloud(first.path, {.threads = threads});
+      if (cloud.empty()) throw Error(ErrorCode::bad_data, "the file has no points");
+      if (first.id_in_plot) plot = split_plot(cloud, dataset_.tree_id);
+      outcomes_[scans[0]].warnings = cloud.warnings;
+    });
+    if (!is_read) {
+      for (const std::size_t i : scans) report(i);
+    } else if (!first.id_in_plot) {
+      hand_over(scans[0], [&] { return std::move(cloud); });
+    } else {
+#pragma omp parallel for schedule(dynamic) num_threads(std::min(threads, omp_get_num_procs()))
+      for (const std::size_t i : scans) hand_over(i, [&] { return cut_out(cloud, plot, i); });
+    }
+  }
+
+  [[nodiscard]] PointCloud cut_out(const PointCloud& cloud, const PlotTrees& plot,
+                                   std::size_t i) const {
+    const auto tree = std::find_if(plot.trees.begin(), plot.trees.end(), [&](const PlotTree& t) {
+      return t.id == dataset_.scans[i].id_in_plot;
+    });
+    if (tree == plot.trees.end()) throw Error(ErrorCode::bad_data, "the plot has no such tree");
+    return select(cloud, tree->indices);
+  }
+
+  template <class Take>
+  void hand_over(std::size_t i, const Take& take) {
+    attempt(i, [&] {
+      PointCloud cloud = take();
+      if (static_cast<std::int64_t>(cloud.size()) < options_.min_points) {
+        ++too_small_;
+        return;
+      }
+      visit_(i, std::move(cloud));
+      outcomes_[i].visited = true;
+    });
+    report(i);
+  }
+
+  void report(std::size_t i) {
+    if (!options_.on_scan) return;
+    attempt(i, [&] {
+      const std::lock_guard lock(mutex_);
+      options_.on_scan();
+    });
+  }
+
+  std::vector<std::size_t> settle() {
+    std::vector<std::size_t> kept;
+    std::vector<Scan> scans;
+    std::string first_complaint;
+    std::size_t reader_warnings = 0;
+    for (std::size_t i = 0; i < outcomes_.size(); ++i) {
+      const Outcome& outcome = outcomes_[i];
+      for (const std::string& warning : outcome.warnings) {
+        if (++reader_warnings <= kReaderWarningsShown) dataset_.warnings.push_back(warning);
+      }
+      if (!outcome.complaint.empty()) dataset_.warnings.push_back("skipped " + outcome.complaint);
+      if (first_complaint.empty()) first_complaint = outcome.complaint;
+      if (!outcome.visited) continue;
+      kept.push_back(i);
+      scans.push_back(dataset_.scans[i]);
+    }
+    if (reader_warnings > kReaderWarningsShown) {
+      dataset_.warnings.push_back(fmt::format("{} more warnings from the readers are not shown",
+                                              reader_warnings - kReaderWarningsShown));
+    }
+    const std::string source = dataset_.source.string();
+    const std::string small =
+        fmt::format("{} scan(s) with fewer than {} points", too_small_.load(), options_.min_points);
+    if (too_small_ > 0) dataset_.warnings.push_back(fmt::format("{}: left out {}", source, small));
+    if (kept.empty() && !outcomes_.empty()) {
+      throw Error(ErrorCode::bad_data, fmt::format("{}: no scan is usable: {}", source,
+                                                   too_small_ > 0 ? small : first_complaint));
+    }
+    warn_of_lost_classes(scans);
+    dataset_.scans = std::move(scans);
+    return kept;
+  }
+
+  void warn_of_lost_classes(const std::vector<Scan>& kept) {
+    std::set<std::int32_t> lost;
+    for (const Scan& scan : dataset_.scans) lost.insert(scan.label);
+    for (const Scan& scan : kept) lost.erase(scan.label);
+    if (lost.empty()) return;
+    std::vector<std::string> names;
+    names.reserve(lost.size());
+    for (const std::int32_t label : lost) names.push_back(dataset_.classes.at(label));
+    dataset_.warnings.push_back(fmt::format("{}: no scan is left of {}", dataset_.source.string(),
+                                            layouts::name_list(names)));
+  }
+
+  Dataset& dataset_;
+  const LoadOptions& options_;
+  const Visit& visit_;
+  std::vector<std::vector<std::size_t>> files_;  // The scans in each file.
+  std::vector<Outcome> outcomes_;
+  std::atomic<std::size_t> first_failure_ = kNone;
+  std::atomic<std::size_t> too_small_ = 0;
+  std::mutex mutex_;
+};
+
+}  // namespace
+
+std::vector<std::size_t> visit_scans(Dataset& dataset, const LoadOptions& options,
+                                     const Visit& visit) {
+  return Loader(dataset, options, visit).run();
+}
+
+}  // namespace pith

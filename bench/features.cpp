@@ -14,6 +14,7 @@
 #include <pith/nets/files/safetensors.hpp>
 #include <pith/nets/learners/forest.hpp>
 #include <pith/nets/learners/stepwise.hpp>
+#include <pith/nets/models/architecture.hpp>
 #include <pith/nets/network.hpp>
 
 namespace pith::bench {

@@ -15,6 +15,7 @@
 #include <pith/datasets/io/images/image_file.hpp>
 #include <pith/datasets/synthetic/set/synthetic_set.hpp>
 #include <pith/nets/files/safetensors.hpp>
+#include <pith/nets/models/architecture.hpp>
 #include <pith/nets/network.hpp>
 #include <pith/nets/preparer.hpp>
 

@@ -29,7 +29,7 @@ pith_add_part(nets models
     feature_model.cpp inputs/features.cpp inputs/slices.cpp
     models/bpnet.cpp models/dstcn.cpp models/forest.cpp models/logistic.cpp
     models/photo.cpp
-    inputs/kept_cloud.cpp inputs/voxel_images.cpp models/mmtscnet.cpp training/copies.cpp
+    inputs/kept_cloud.cpp inputs/voxel_images.cpp models/mmtscnet.cpp training/augmentation.cpp
     layers/abstraction.cpp models/dgcnn.cpp models/pointnet2.cpp models/pointnext.cpp
     layers/pointmlp.cpp models/pointmlp.cpp models/tscmdl.cpp
     models/registry.cpp
@@ -40,7 +40,7 @@ pith_add_part(nets models
 
 pith_find_package(nlohmann-json3-dev nlohmann_json)
 pith_add_part(nets training
-  SOURCES files/model_file.cpp files/safetensors.cpp preparer.cpp scores.cpp training/run.cpp
+  SOURCES files/model_file.cpp files/safetensors.cpp preparer.cpp scores.cpp workflows/training_run.cpp
           prediction.cpp
           tuning/gaussian_process.cpp tuning/search.cpp tuning/space.cpp
   PUBLIC pith_nets_models

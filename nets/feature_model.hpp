@@ -17,18 +17,18 @@ class FeatureModel : public Model {
 
   [[nodiscard]] Needs needs() const final;
   [[nodiscard]] Arrays prepare(Context& context, const Tree& tree) const final;
-  [[nodiscard]] std::string preparation() const final { return input_.preparation(); }
+  [[nodiscard]] std::string cache_key() const final { return input_.cache_key(); }
   [[nodiscard]] double validation_share() const final { return 0; }
-  [[nodiscard]] std::vector<std::string> notices(const Examples& examples) const final {
-    return input_.notices(examples);
+  [[nodiscard]] std::vector<std::string> training_warnings(const Examples& examples) const final {
+    return input_.training_warnings(examples);
   }
   [[nodiscard]] std::unique_ptr<Trainer> start_training(const Examples& examples,
                                                         std::uint64_t seed) final;
   [[nodiscard]] std::vector<float> predict(const Arrays& inputs, Effort /*effort*/) final {
     return classify(input_.row(inputs));
   }
-  [[nodiscard]] std::string caution(const Arrays& inputs) const final {
-    return input_.caution(inputs);
+  [[nodiscard]] std::string out_of_range_warning(const Arrays& inputs) const final {
+    return input_.out_of_range_warning(inputs);
   }
   [[nodiscard]] Arrays save() final;
   void load(Arrays state) final;

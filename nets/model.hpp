@@ -98,14 +98,15 @@ class Model {
 
   [[nodiscard]] virtual Needs needs() const = 0;
 
-  /// All that the model keeps of a tree. It depends on the tree and on preparation() alone, never
+  /// All that the model keeps of a tree. It depends on the tree and on cache_key() alone, never
   /// on what the model has learned, so it can be cached. Several threads call it at once. It throws
   /// bad_data, with the reason, for a tree that it cannot use.
   [[nodiscard]] virtual Arrays prepare(Context& context, const Tree& tree) const = 0;
-  [[nodiscard]] virtual std::string preparation() const = 0;
+  [[nodiscard]] virtual std::string cache_key() const = 0;
 
   /// What it will leave out because of what these trees lack, a line each.
-  [[nodiscard]] virtual std::vector<std::string> notices(const Examples& /*examples*/) const {
+  [[nodiscard]] virtual std::vector<std::string> training_warnings(
+      const Examples& /*examples*/) const {
     return {};
   }
 
@@ -124,7 +125,9 @@ class Model {
   [[nodiscard]] virtual std::vector<float> predict(const Arrays& inputs, Effort effort) = 0;
 
   /// How a tree is unlike all those that the model learned from; empty if it is not.
-  [[nodiscard]] virtual std::string caution(const Arrays& /*inputs*/) const { return {}; }
+  [[nodiscard]] virtual std::string out_of_range_warning(const Arrays& /*inputs*/) const {
+    return {};
+  }
 
   /// How much each kind of input counts for this tree, if the model weighs them: the same names for
   /// every tree, with weights that sum to 1.
@@ -133,41 +136,12 @@ class Model {
   }
 
   /// What it has found, for people, in whole lines; or empty.
-  [[nodiscard]] virtual std::string findings() const { return {}; }
+  [[nodiscard]] virtual std::string fit_summary() const { return {}; }
 
   /// All that it has learned. No name may start with "training.".
   [[nodiscard]] virtual Arrays save() = 0;
   /// Throws bad_data if these are not such arrays.
   virtual void load(Arrays state) = 0;
 };
-
-/// A kind of model. Each is defined in a file of nets/models/ and listed in its registry.cpp.
-struct Architecture {
-  std::string name;
-
-  /// Every setting. A model file from before a setting existed is read with this value for it.
-  Settings paper;
-  Settings fast;  ///< Only what differs.
-
-  /// Throws invalid_argument for bad settings. The context must outlive the model.
-  std::function<std::unique_ptr<Model>(Context&, const Settings&, int classes)> make;
-
-  /// What differs from `fast` in a model so small that the reference and the PTX executor train it
-  /// in seconds. It shows that things run and agree, and learns little.
-  Settings miniature = {};
-
-  /// What `pith tune` searches: some settings, each with a range as in tuning/space.hpp.
-  Settings paper_ranges = {};
-  Settings fast_ranges = {};  ///< Only what differs.
-
-  /// "paper", "fast" or "miniature".
-  [[nodiscard]] Settings preset(std::string_view preset_name) const;
-};
-
-/// The first is the default.
-std::span<const Architecture> architectures();
-
-/// Throws invalid_argument if there is none of that name.
-const Architecture& architecture_named(std::string_view name);
 
 }  // namespace pith::nets

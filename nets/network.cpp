@@ -88,16 +88,16 @@ Arrays NetworkModel::prepare(Context& context, const Tree& tree) const {
   return prepared;
 }
 
-std::string NetworkModel::preparation() const {
+std::string NetworkModel::cache_key() const {
   std::string all;
-  for (const auto& input : inputs_) all += input->preparation() + "\n";
+  for (const auto& input : inputs_) all += input->cache_key() + "\n";
   return all;
 }
 
-std::vector<std::string> NetworkModel::notices(const Examples& examples) const {
+std::vector<std::string> NetworkModel::training_warnings(const Examples& examples) const {
   std::vector<std::string> all;
   for (const auto& input : inputs_) {
-    for (std::string& notice : input->notices(examples)) all.push_back(std::move(notice));
+    for (std::string& notice : input->training_warnings(examples)) all.push_back(std::move(notice));
   }
   const auto is_random = [&](const Network::ImagePart& backbone) {
     const std::string prefix = std::string(kNetworkPrefix) + backbone.prefix;
@@ -172,9 +172,9 @@ std::vector<float> NetworkModel::predict(const Arrays& inputs, Effort effort) {
                             count);
 }
 
-std::string NetworkModel::caution(const Arrays& inputs) const {
+std::string NetworkModel::out_of_range_warning(const Arrays& inputs) const {
   for (const auto& input : inputs_) {
-    if (std::string text = input->caution(inputs); !text.empty()) return text;
+    if (std::string text = input->out_of_range_warning(inputs); !text.empty()) return text;
   }
   return {};
 }

@@ -42,9 +42,10 @@ class Input {
 
   virtual void add_needs(Needs& needs) const = 0;
   virtual void prepare(Context& context, const Tree& tree, Arrays& prepared) const = 0;
-  [[nodiscard]] virtual std::string preparation() const = 0;
+  [[nodiscard]] virtual std::string cache_key() const = 0;
 
-  [[nodiscard]] virtual std::vector<std::string> notices(const Examples& /*examples*/) const {
+  [[nodiscard]] virtual std::vector<std::string> training_warnings(
+      const Examples& /*examples*/) const {
     return {};
   }
 
@@ -52,10 +53,12 @@ class Input {
   [[nodiscard]] virtual Arrays fit(const Examples& examples) const = 0;
   virtual void load(const Arrays& fitted) = 0;
 
-  /// Follows load(), and prepare() of an augmented copy of a tree. See training/copies.hpp.
+  /// Follows load(), and prepare() of an augmented copy of a tree. See training/augmentation.hpp.
   virtual void finish_copy(const Arrays& /*original*/, Arrays& /*copy*/) const {}
 
-  [[nodiscard]] virtual std::string caution(const Arrays& /*prepared*/) const { return {}; }
+  [[nodiscard]] virtual std::string out_of_range_warning(const Arrays& /*prepared*/) const {
+    return {};
+  }
 
   virtual void add_to(Batch& batch, Engine& engine, std::span<const View> views) const = 0;
 };
@@ -110,14 +113,14 @@ class NetworkModel : public Model {
 
   [[nodiscard]] Needs needs() const override;
   [[nodiscard]] Arrays prepare(Context& context, const Tree& tree) const override;
-  [[nodiscard]] std::string preparation() const override;
-  [[nodiscard]] std::vector<std::string> notices(const Examples& examples) const override;
+  [[nodiscard]] std::string cache_key() const override;
+  [[nodiscard]] std::vector<std::string> training_warnings(const Examples& examples) const override;
   [[nodiscard]] double validation_share() const override { return recipe_.validation; }
   void start_from(StartingWeights weights) override;
   [[nodiscard]] std::unique_ptr<Trainer> start_training(const Examples& examples,
                                                         std::uint64_t seed) override;
   [[nodiscard]] std::vector<float> predict(const Arrays& inputs, Effort effort) override;
-  [[nodiscard]] std::string caution(const Arrays& inputs) const override;
+  [[nodiscard]] std::string out_of_range_warning(const Arrays& inputs) const override;
   [[nodiscard]] Arrays save() override;
   void load(Arrays state) override;
 

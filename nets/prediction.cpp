@@ -59,7 +59,7 @@ void classify(Context& context, Model& model, std::span<Prediction> rows,
       if (row.note.empty()) {
         noting(row, [&] {
           row.probabilities = probabilities_of(model, examples[i]);
-          row.note = model.caution(examples[i].inputs);
+          row.note = model.out_of_range_warning(examples[i].inputs);
         });
       }
       done(row);

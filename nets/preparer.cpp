@@ -134,7 +134,7 @@ Arrays Preparer::prepare(const Tree& tree) {
 
 std::filesystem::path Preparer::cache_file(const Tree& tree, std::uint64_t identity) const {
   Digest digest;
-  digest.add(identity).add(PITH_VERSION).add(name_of(context_.backend())).add(model_.preparation());
+  digest.add(identity).add(PITH_VERSION).add(name_of(context_.backend())).add(model_.cache_key());
   digest.add(attributes_digest(tree.cloud));
   return cache_ / fmt::format("{:016x}.safetensors", digest.value());
 }

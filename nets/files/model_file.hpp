@@ -8,7 +8,7 @@
 #include <vector>
 
 #include <pith/nets/files/safetensors.hpp>
-#include <pith/nets/model.hpp>
+#include <pith/nets/models/architecture.hpp>
 
 namespace pith::nets {
 

@@ -114,7 +114,7 @@ void FeatureInput::prepare(Context& context, const Tree& tree, Arrays& prepared)
   set_text(prepared, "feature_notices", notices);
 }
 
-std::string FeatureInput::preparation() const {
+std::string FeatureInput::cache_key() const {
   std::string text =
       fmt::format("features {} {} {}", options_.intensity, options_.returns, options_.channel);
   for (const FeatureSet set : options_.sets) text += fmt::format(" {}", static_cast<int>(set));
@@ -236,7 +236,7 @@ Table FeatureInput::table(const Examples& examples) const {
   return all;
 }
 
-std::string FeatureInput::caution(const Arrays& prepared) const {
+std::string FeatureInput::out_of_range_warning(const Arrays& prepared) const {
   const std::vector<float> values = raw_row(prepared);
   int far = 0;
   for (std::size_t j = 0; j < values.size(); ++j) {
@@ -256,7 +256,7 @@ void FeatureInput::add_to(Batch& batch, Engine& engine, std::span<const View> vi
   batch.tensors["metrics"] = {engine.upload(rows, width())};
 }
 
-std::vector<std::string> FeatureInput::notices(const Examples& examples) const {
+std::vector<std::string> FeatureInput::training_warnings(const Examples& examples) const {
   NoticeTally tally;
   for (const Example* example : examples) {
     std::vector<std::string> own;

@@ -19,13 +19,13 @@ class FeatureInput : public Input {
 
   void add_needs(Needs& needs) const override;
   void prepare(Context& context, const Tree& tree, Arrays& prepared) const override;
-  [[nodiscard]] std::string preparation() const override;
-  [[nodiscard]] std::vector<std::string> notices(const Examples& examples) const override;
+  [[nodiscard]] std::string cache_key() const override;
+  [[nodiscard]] std::vector<std::string> training_warnings(const Examples& examples) const override;
   [[nodiscard]] Arrays fit(const Examples& examples) const override;
   void load(const Arrays& fitted) override;
   /// A copy has only points and intensities, and takes the features of all else from its original.
   void finish_copy(const Arrays& original, Arrays& copy) const override;
-  [[nodiscard]] std::string caution(const Arrays& prepared) const override;
+  [[nodiscard]] std::string out_of_range_warning(const Arrays& prepared) const override;
   void add_to(Batch& batch, Engine& engine, std::span<const View> views) const override;
 
   /// The features in use: those that every training tree has, less any that were screened out.

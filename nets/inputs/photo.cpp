@@ -97,7 +97,7 @@ PhotoInput::PhotoInput(const Settings& settings)
       kept_size_(size_ * 8 / 7),
       symmetries_(settings.choice<bool>("image_turns", {"no", "yes"}) ? 8 : 2) {}
 
-std::string PhotoInput::preparation() const { return fmt::format("photo {}", kept_size_); }
+std::string PhotoInput::cache_key() const { return fmt::format("photo {}", kept_size_); }
 
 void PhotoInput::prepare(Context& /*context*/, const Tree& tree, Arrays& prepared) const {
   const Image square =

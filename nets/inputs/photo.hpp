@@ -30,7 +30,7 @@ class PhotoInput : public Input {
 
   void add_needs(Needs& needs) const override { needs.image = true; }
   void prepare(Context& context, const Tree& tree, Arrays& prepared) const override;
-  [[nodiscard]] std::string preparation() const override;
+  [[nodiscard]] std::string cache_key() const override;
   [[nodiscard]] Arrays fit(const Examples& /*examples*/) const override { return {}; }
   void load(const Arrays& /*fitted*/) override {}
   void add_to(Batch& batch, Engine& engine, std::span<const View> views) const override;

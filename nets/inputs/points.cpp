@@ -147,7 +147,7 @@ void PointInput::add_needs(Needs& needs) const {
   }
 }
 
-std::string PointInput::preparation() const {
+std::string PointInput::cache_key() const {
   std::string groups;
   for (const bool present : has_) groups += present ? '1' : '0';
   return fmt::format("points {} {} {} {} {} {}", kept_points_, most_points_, sampler_.description(),
@@ -262,7 +262,7 @@ void PointInput::load(const Arrays& fitted) {
   summary_range_ = read("points.range", {std::ssize(kSummaries), 2});
 }
 
-std::string PointInput::caution(const Arrays& prepared) const {
+std::string PointInput::out_of_range_warning(const Arrays& prepared) const {
   const std::span<const float> summary = prepared.get<float>("points.summary");
   for (std::size_t s = 0; s < kSummaries.size(); ++s) {
     const float low = summary_range_[2 * s];

@@ -24,10 +24,10 @@ class PointInput : public Input {
 
   void add_needs(Needs& needs) const override;
   void prepare(Context& context, const Tree& tree, Arrays& prepared) const override;
-  [[nodiscard]] std::string preparation() const override;
+  [[nodiscard]] std::string cache_key() const override;
   [[nodiscard]] Arrays fit(const Examples& examples) const override;
   void load(const Arrays& fitted) override;
-  [[nodiscard]] std::string caution(const Arrays& prepared) const override;
+  [[nodiscard]] std::string out_of_range_warning(const Arrays& prepared) const override;
   void add_to(Batch& batch, Engine& engine, std::span<const View> views) const override;
 
  private:

@@ -61,12 +61,12 @@ void SliceInput::prepare(Context& context, const Tree& tree, Arrays& prepared) c
   if (!own.intensities.empty()) prepared.set("slice_intensities", own.intensities);
 }
 
-std::string SliceInput::preparation() const {
+std::string SliceInput::cache_key() const {
   return fmt::format("slices {} {} {} {} {} {}", slices(), options_.bins, options_.intensity,
                      options_.least_radius, options_.most_radius, options_.fixed_ranges);
 }
 
-std::vector<std::string> SliceInput::notices(const Examples& examples) const {
+std::vector<std::string> SliceInput::training_warnings(const Examples& examples) const {
   const std::ptrdiff_t lacking = without_intensity(examples);
   if (lacking == 0 || !options_.intensity) return {};
   return {

@@ -24,8 +24,8 @@ class SliceInput : public Input {
 
   void add_needs(Needs& needs) const override;
   void prepare(Context& context, const Tree& tree, Arrays& prepared) const override;
-  [[nodiscard]] std::string preparation() const override;
-  [[nodiscard]] std::vector<std::string> notices(const Examples& examples) const override;
+  [[nodiscard]] std::string cache_key() const override;
+  [[nodiscard]] std::vector<std::string> training_warnings(const Examples& examples) const override;
   [[nodiscard]] Arrays fit(const Examples& examples) const override;
   void load(const Arrays& fitted) override;
   void add_to(Batch& batch, Engine& engine, std::span<const View> views) const override;

@@ -65,7 +65,7 @@ void VoxelImageInput::finish_copy(const Arrays& /*original*/, Arrays& copy) cons
   copy.set(kShades, shades_of(copy));
 }
 
-std::string VoxelImageInput::caution(const Arrays& prepared) const {
+std::string VoxelImageInput::out_of_range_warning(const Arrays& prepared) const {
   const float side = longest_side(prepared);
   if (side <= projection_.extent) return {};
   return fmt::format(

@@ -10,6 +10,7 @@
 #include <pith/nets/feature_model.hpp>
 #include <pith/nets/layers/dense.hpp>
 #include <pith/nets/learners/genetic.hpp>
+#include <pith/nets/models/architecture.hpp>
 #include <pith/ops/error.hpp>
 
 namespace pith::nets {
@@ -81,7 +82,7 @@ class BpNet final : public FeatureModel {
         search_{Design::kGenes, settings.integer("population", 2, 1000),
                 settings.integer("generations", 1, 1000)} {}
 
-  [[nodiscard]] std::string findings() const override {
+  [[nodiscard]] std::string fit_summary() const override {
     const Design design(genome_);
     return fmt::format("hidden layers of {} and {}, rate {:.2g}, weight decay {:.2g}\n",
                        design.first, design.second, design.rate, design.decay);

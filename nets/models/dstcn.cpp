@@ -5,6 +5,7 @@
 #include <pith/nets/engine/weighting.hpp>
 #include <pith/nets/inputs/slices.hpp>
 #include <pith/nets/layers/attention.hpp>
+#include <pith/nets/models/architecture.hpp>
 
 namespace pith::nets {
 namespace {

@@ -2,6 +2,7 @@
 #include <pith/nets/learners/forest.hpp>
 
 #include <pith/nets/feature_model.hpp>
+#include <pith/nets/models/architecture.hpp>
 
 namespace pith::nets {
 namespace {
@@ -13,7 +14,7 @@ class ForestModel final : public FeatureModel {
         trees_(settings.integer("trees", 1, 10'000)),
         tries_(settings.integer("tries", 0, 1'000'000)) {}
 
-  [[nodiscard]] std::string findings() const override {
+  [[nodiscard]] std::string fit_summary() const override {
     return ranking("importances", forest_.importances());
   }
 

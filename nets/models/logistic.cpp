@@ -6,6 +6,7 @@
 #include <pith/nets/feature_model.hpp>
 #include <pith/nets/learners/stepwise.hpp>
 #include <pith/nets/learners/whitening.hpp>
+#include <pith/nets/models/architecture.hpp>
 
 namespace pith::nets {
 namespace {
@@ -22,7 +23,7 @@ class LogisticModel final : public FeatureModel {
         folds_(settings.integer("stepwise_folds", 2, 100)),
         shortlist_(settings.integer("shortlist", 0, 1'000'000)) {}
 
-  [[nodiscard]] std::string findings() const override {
+  [[nodiscard]] std::string fit_summary() const override {
     std::vector<float> sizes(width());
     for (std::size_t i = classes(); i < coefficients_.size(); ++i) {
       float& size = sizes[i / classes() - 1];

@@ -12,7 +12,8 @@
 #include <pith/nets/inputs/voxel_images.hpp>
 #include <pith/nets/layers/backbones.hpp>
 #include <pith/nets/layers/dense.hpp>
-#include <pith/nets/training/copies.hpp>
+#include <pith/nets/models/architecture.hpp>
+#include <pith/nets/training/augmentation.hpp>
 
 namespace pith::nets {
 namespace {
@@ -308,9 +309,9 @@ class UnturnedPoints : public PointInput {
   }
 };
 
-class MmtscModel : public CopyingModel {
+class MmtscModel : public AugmentingModel {
  public:
-  using CopyingModel::CopyingModel;
+  using AugmentingModel::AugmentingModel;
 
   std::vector<ModalityWeight> modality_weights(const Arrays& inputs) override {
     const std::array<View, 1> view{{{.tree = &inputs}}};
@@ -324,7 +325,7 @@ std::unique_ptr<Model> make_model(Context& context, const Settings& settings, in
   std::vector<std::shared_ptr<Input>> all;
   if (has[points]) all.push_back(inputs.points = std::make_shared<UnturnedPoints>(settings));
   if (has[front] || has[top]) {
-    const float headroom = 1 + CopyOptions(settings).scale_jitter;
+    const float headroom = 1 + AugmentationOptions(settings).scale_jitter;
     all.push_back(std::make_shared<VoxelImageInput>(settings, headroom));
   }
   if (has[metrics]) {
@@ -388,7 +389,7 @@ Architecture mmtscnet() {
   const Settings shared = UnturnedPoints::defaults()
                               .with(VoxelImageInput::defaults())
                               .with(Backbone::defaults(kImageKind))
-                              .with(CopyOptions::defaults())
+                              .with(AugmentationOptions::defaults())
                               .with(Recipe::defaults());
   return {"mmtscnet", shared.with(paper), fast, make_model, miniature, paper_ranges, fast_ranges};
 }

@@ -3,6 +3,7 @@
 
 #include <pith/nets/layers/backbones.hpp>
 #include <pith/nets/layers/dense.hpp>
+#include <pith/nets/models/architecture.hpp>
 #include <pith/nets/network.hpp>
 #include <pith/nets/training/recipe.hpp>
 

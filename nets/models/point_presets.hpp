@@ -5,6 +5,7 @@
 #include <utility>
 
 #include <pith/nets/inputs/points.hpp>
+#include <pith/nets/models/architecture.hpp>
 #include <pith/nets/training/recipe.hpp>
 
 namespace pith::nets {

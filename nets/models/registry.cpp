@@ -1,4 +1,4 @@
-#include <pith/nets/model.hpp>
+#include <pith/nets/models/architecture.hpp>
 
 #include <fmt/core.h>
 

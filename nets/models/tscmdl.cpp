@@ -5,6 +5,7 @@
 #include <pith/nets/inputs/photo.hpp>
 #include <pith/nets/layers/backbones.hpp>
 #include <pith/nets/layers/pointmlp.hpp>
+#include <pith/nets/models/architecture.hpp>
 #include <pith/nets/network.hpp>
 
 namespace pith::nets {

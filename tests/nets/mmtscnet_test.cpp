@@ -7,8 +7,9 @@
 
 #include <pith/nets/inputs/kept_cloud.hpp>
 #include <pith/nets/inputs/voxel_images.hpp>
-#include <pith/nets/training/copies.hpp>
-#include <pith/nets/training/run.hpp>
+#include <pith/nets/models/architecture.hpp>
+#include <pith/nets/training/augmentation.hpp>
+#include <pith/nets/workflows/training_run.hpp>
 #include <pith/tests/nets/parity.hpp>
 #include <pith/tests/nets/trees.hpp>
 #include <pith/tests/ops/run.hpp>
@@ -124,8 +125,9 @@ TEST_F(Mmtscnet, DrawsEveryTreeAtTheScaleOfTheLargestInTraining) {
   EXPECT_THAT(lit("front"), ElementsAre(ElementsAre(5, 0, 99, 100), ElementsAre(7, 100, 0, 0)));
   // Centred, the columns of three and of two voxels fall on either side of a pixel's edge.
   EXPECT_THAT(lit("top"), ElementsAre(ElementsAre(4, 100, 0, 0), ElementsAre(4, 66, 100, 0)));
-  EXPECT_EQ(input.caution(tree.inputs), "");
-  EXPECT_THAT(input.caution(cloud_of({0, 0, 0, 0, 0, 20}).inputs), testing::HasSubstr("15.5 m"));
+  EXPECT_EQ(input.out_of_range_warning(tree.inputs), "");
+  EXPECT_THAT(input.out_of_range_warning(cloud_of({0, 0, 0, 0, 0, 20}).inputs),
+              testing::HasSubstr("15.5 m"));
 }
 
 // The paper's Table 3 has 29 clouds for each of 23 trees, and 5 for each of the commonest 158.
@@ -142,7 +144,7 @@ TEST_F(Mmtscnet, ACopyIsOneTreeInEveryModality) {
                          {"limit", "1e6"},    {"only", "canopy_width_x"}, {"scale_jitter", "0.4"},
                          {"image_size", "64"}};
   auto one = small(2, changes);
-  auto& model = dynamic_cast<CopyingModel&>(*one.model);
+  auto& model = dynamic_cast<AugmentingModel&>(*one.model);
   const auto trainer = model.start_training(one.some(0, 2), 0);
   const Arrays state = model.save();
   const float pixel =
@@ -172,7 +174,7 @@ TEST_F(Mmtscnet, ACopyIsOneTreeInEveryModality) {
 
 TEST_F(Mmtscnet, ACopyInheritsTheWaveformFeatures) {
   auto one = small(0, {{"branches", "metrics"}, {"only", "fwhm"}, {"copies", "1"}});
-  auto& model = dynamic_cast<CopyingModel&>(*one.model);
+  auto& model = dynamic_cast<AugmentingModel&>(*one.model);
   for (int species = 0; species < 2; ++species) {
     const Tree tree{synthetic_cloud({species, 300, 1}, {}, true)};
     one.examples.push_back({model.prepare(context_, tree), 0, species});
@@ -204,7 +206,7 @@ class Scripted : public Model {
   [[nodiscard]] Arrays prepare(Context& /*context*/, const Tree& /*tree*/) const override {
     return {};
   }
-  [[nodiscard]] std::string preparation() const override { return {}; }
+  [[nodiscard]] std::string cache_key() const override { return {}; }
   std::unique_ptr<Trainer> start_training(const Examples& /*all*/,
                                           std::uint64_t /*seed*/) override {
     return std::make_unique<Idle>();

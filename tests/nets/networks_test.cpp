@@ -9,6 +9,7 @@
 #include <gmock/gmock.h>
 
 #include <pith/nets/files/safetensors.hpp>
+#include <pith/nets/models/architecture.hpp>
 #include <pith/tests/nets/parity.hpp>
 #include <pith/tests/nets/seeded.hpp>
 #include <pith/tests/nets/trees.hpp>

@@ -10,6 +10,7 @@
 
 #include <gtest/gtest.h>
 
+#include <pith/nets/models/architecture.hpp>
 #include <pith/nets/network.hpp>
 
 namespace pith::test {

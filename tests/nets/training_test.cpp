@@ -9,7 +9,7 @@
 
 #include <pith/datasets/io/output_file.hpp>
 #include <pith/nets/scores.hpp>
-#include <pith/nets/training/run.hpp>
+#include <pith/nets/workflows/training_run.hpp>
 #include <pith/tests/nets/trees.hpp>
 #include <pith/tests/ops/run.hpp>
 
@@ -141,7 +141,7 @@ class ScriptedModel : public Model {
  public:
   [[nodiscard]] Needs needs() const override { return {}; }
   Arrays prepare(Context& /*context*/, const Tree& /*tree*/) const override { return {}; }
-  [[nodiscard]] std::string preparation() const override { return ""; }
+  [[nodiscard]] std::string cache_key() const override { return ""; }
   std::unique_ptr<Trainer> start_training(const Examples& /*examples*/,
                                           std::uint64_t /*seed*/) override {
     return std::make_unique<Script>(probability_);
@@ -300,10 +300,10 @@ TEST_F(Preparing, NotesATreeUnlikeAllInTraining) {
   SmallModel small(context_, 8);
   (void)small.model->start_training(small.some(0, 8), 0);
   Preparer prepare(context_, *small.model, 1);
-  EXPECT_EQ(small.model->caution(prepare(test::small_tree(1, 99)).inputs), "");
-  EXPECT_THAT(small.model->caution(prepare(test::small_tree(1, 99, 300, 10)).inputs),
+  EXPECT_EQ(small.model->out_of_range_warning(prepare(test::small_tree(1, 99)).inputs), "");
+  EXPECT_THAT(small.model->out_of_range_warning(prepare(test::small_tree(1, 99, 300, 10)).inputs),
               testing::StartsWith("its height is "));
-  EXPECT_THAT(small.model->caution(prepare(test::small_tree(1, 99, 20000)).inputs),
+  EXPECT_THAT(small.model->out_of_range_warning(prepare(test::small_tree(1, 99, 20000)).inputs),
               testing::StartsWith("its typical neighbour count is "));
 }
 

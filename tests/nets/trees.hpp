@@ -11,6 +11,7 @@
 #include <pith/datasets/io/images/image_file.hpp>
 #include <pith/datasets/synthetic/set/synthetic_set.hpp>
 #include <pith/nets/model.hpp>
+#include <pith/nets/models/architecture.hpp>
 #include <pith/nets/preparer.hpp>
 
 namespace pith::test {

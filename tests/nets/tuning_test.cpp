@@ -8,6 +8,7 @@
 
 #include <pith/datasets/core/draws.hpp>
 #include <pith/nets/model.hpp>
+#include <pith/nets/models/architecture.hpp>
 #include <pith/nets/tuning/gaussian_process.hpp>
 #include <pith/nets/tuning/search.hpp>
 #include <pith/tests/ops/run.hpp>

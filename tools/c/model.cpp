@@ -57,7 +57,7 @@ void predict(pith_model& model, PointCloud cloud, const char* image, std::span<f
   const nets::Example example = nets::Preparer(
       *model.context, classifier, 1)({std::move(cloud), image == nullptr ? "" : image});
   std::ranges::copy(nets::probabilities_of(classifier, example), output.begin());
-  warnings.push_back(classifier.caution(example.inputs));
+  warnings.push_back(classifier.out_of_range_warning(example.inputs));
   for (const std::string& warning : warnings) {
     if (!warning.empty()) model.warnings += warning + '\n';
   }

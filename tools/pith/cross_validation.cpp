@@ -4,7 +4,7 @@
 
 #include <pith/datasets/features/distribution.hpp>
 #include <pith/datasets/sets/splits.hpp>
-#include <pith/nets/training/run.hpp>
+#include <pith/nets/workflows/training_run.hpp>
 #include <pith/tools/pith/examples.hpp>
 #include <pith/tools/pith/score_report.hpp>
 

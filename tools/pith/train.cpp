@@ -12,7 +12,8 @@
 #include <pith/datasets/io/output_file.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/datasets/sets/splits.hpp>
-#include <pith/nets/training/run.hpp>
+#include <pith/nets/models/architecture.hpp>
+#include <pith/nets/workflows/training_run.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/commands.hpp>
 #include <pith/tools/pith/cross_validation.hpp>
@@ -222,7 +223,7 @@ class TrainCommand final : public Command {
                       work && cache_.empty() ? work->cache() : fs::path(cache_));
     nets::Examples all;
     for (const nets::Example& example : examples) all.push_back(&example);
-    std::vector<std::string> notices = model->notices(all);
+    std::vector<std::string> notices = model->training_warnings(all);
     print_warnings(notices);
     if (folds_ > 0) {
       warn_if_seen(record, all);
@@ -256,8 +257,8 @@ class TrainCommand final : public Command {
 
     const nets::ModelRecord& result = run.record();
     std::FILE* stream = json_ ? stderr : stdout;
-    fmt::print(stream, "{}{}: epoch {} of {}; {}\n", model->findings(), output_, result.kept_epoch,
-               result.history.size(), summary_of(result, result.kept_epoch));
+    fmt::print(stream, "{}{}: epoch {} of {}; {}\n", model->fit_summary(), output_,
+               result.kept_epoch, result.history.size(), summary_of(result, result.kept_epoch));
     if (parts.test.empty()) return;
     const nets::Examples test = some(parts.test);
     const nets::Scores scores = score(test, predict_each(*model, test));

@@ -9,8 +9,9 @@
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/datasets/sets/splits.hpp>
 #include <pith/nets/digest.hpp>
-#include <pith/nets/training/run.hpp>
+#include <pith/nets/models/architecture.hpp>
 #include <pith/nets/tuning/search.hpp>
+#include <pith/nets/workflows/training_run.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/commands.hpp>
 #include <pith/tools/pith/examples.hpp>
@@ -55,7 +56,7 @@ nets::Examples pointers_to(const std::vector<nets::Example>& examples) {
 
 std::string preparation_of(const nets::Model& model) {
   const nets::Needs needs = model.needs();
-  return fmt::format("{} {} {} {}", model.preparation(), needs.points, needs.waveforms,
+  return fmt::format("{} {} {} {}", model.cache_key(), needs.points, needs.waveforms,
                      needs.channel_files);
 }
 
@@ -208,7 +209,7 @@ class TuneCommand final : public Command {
       detail::reject("--validation and --test are shares: from 0, and together under 1");
     }
     trees_ = read_trees(context, common, *model);
-    std::vector<std::string> notices = model->notices(pointers_to(trees_.training));
+    std::vector<std::string> notices = model->training_warnings(pointers_to(trees_.training));
     print_warnings(notices);
     if (std::ranges::any_of(trees_.validation, [&](auto& tree) { return record.has_seen(tree); })) {
       print_warning(init_ + " has seen some of the validation scans, which flatters the scores");

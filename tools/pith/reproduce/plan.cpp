@@ -10,6 +10,7 @@
 
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/nets/digest.hpp>
+#include <pith/nets/models/architecture.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/warning.hpp>
 

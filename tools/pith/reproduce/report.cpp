@@ -8,6 +8,7 @@
 
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/datasets/sets/layouts/listing.hpp>
+#include <pith/nets/models/architecture.hpp>
 #include <pith/tools/pith/reproduce/measures.hpp>
 
 namespace pith::tools::reproduce {

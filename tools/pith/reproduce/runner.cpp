@@ -7,7 +7,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/nets/training/run.hpp>
+#include <pith/nets/models/architecture.hpp>
+#include <pith/nets/workflows/training_run.hpp>
 #include <pith/ops/error.hpp>
 #include <pith/tools/pith/examples.hpp>
 #include <pith/tools/pith/score_report.hpp>
@@ -110,7 +111,7 @@ std::vector<nets::Example> Runner::load(const PlannedRow& row, const nets::Model
 
 std::string Runner::preparation_of(const PlannedRow& row, const nets::Model& model) {
   return fmt::format("{} {} {} {}", row.survey->digest(), row.row->damage.kept,
-                     row.row->damage.noise, model.preparation());
+                     row.row->damage.noise, model.cache_key());
 }
 
 const Runner::Sample& Runner::sample_of(const Run& run, const nets::Model& model) {
@@ -227,7 +228,7 @@ Outcome Runner::perform(const Run& run) {
   Outcome outcome;
   nets::Examples all;
   for (const nets::Example& example : prepared_.examples) all.push_back(&example);
-  outcome.notices = model->notices(all);
+  outcome.notices = model->training_warnings(all);
   if (const std::size_t refused = row.survey->dataset().scans.size() - all.size(); refused > 0) {
     outcome.notices.push_back(
         fmt::format("the model skipped {} scan(s) that other rows may have used", refused));

@@ -10,6 +10,7 @@
 #include <pith/datasets/features/features.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/nets/model.hpp>
+#include <pith/nets/models/architecture.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/reproduce/measures.hpp>
 

@@ -1,4 +1,4 @@
-#include <pith/nets/training/copies.hpp>
+#include <pith/nets/training/augmentation.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -18,13 +18,13 @@
 
 namespace pith::nets {
 
-Settings CopyOptions::defaults() {
+Settings AugmentationOptions::defaults() {
   return {{"copies", "4"},           {"scale_jitter", "0.2"},  {"mirror", "yes"},
           {"point_jitter", "0.045"}, {"point_noise", "0.005"}, {"height_filter", "0"},
           {"most_points", "200000"}};
 }
 
-CopyOptions::CopyOptions(const Settings& settings)
+AugmentationOptions::AugmentationOptions(const Settings& settings)
     : copies(settings.integer("copies", 0, 256)),
       scale_jitter(static_cast<float>(settings.real("scale_jitter", 0, 0.9))),
       mirror(settings.choice<bool>("mirror", {"no", "yes"})),
@@ -33,7 +33,8 @@ CopyOptions::CopyOptions(const Settings& settings)
       height_filter(settings.real("height_filter", 0, 100)),
       most_points(settings.integer("most_points", 32, Clouds::kLimit)) {}
 
-PointCloud changed_cloud(const Arrays& prepared, const CopyOptions& options, std::uint64_t seed) {
+PointCloud changed_cloud(const Arrays& prepared, const AugmentationOptions& options,
+                         std::uint64_t seed) {
   Draws draws(seed, 0);
   const double angle = draws.uniform(1, 359) * std::numbers::pi / 180;
   const double scale = draws.uniform(1 - options.scale_jitter, 1 + options.scale_jitter);
@@ -92,13 +93,13 @@ Examples of_usual_height(const Examples& examples, double deviations) {
   return usual;
 }
 
-CopyingModel::CopyingModel(Context& context, const Settings& settings,
-                           std::vector<std::shared_ptr<Input>> inputs,
-                           std::function<std::unique_ptr<Network>(Pretrained)> make_network)
+AugmentingModel::AugmentingModel(Context& context, const Settings& settings,
+                                 std::vector<std::shared_ptr<Input>> inputs,
+                                 std::function<std::unique_ptr<Network>(Pretrained)> make_network)
     : NetworkModel(context, settings, std::move(inputs), std::move(make_network)),
       options_(settings) {}
 
-Arrays CopyingModel::prepare(Context& context, const Tree& tree) const {
+Arrays AugmentingModel::prepare(Context& context, const Tree& tree) const {
   if (const auto size = static_cast<std::int32_t>(tree.cloud.size()); size > options_.most_points) {
     std::vector<std::int32_t> some = random_subset(size, options_.most_points, 1);
     std::sort(some.begin(), some.end());
@@ -109,11 +110,11 @@ Arrays CopyingModel::prepare(Context& context, const Tree& tree) const {
   return prepared;
 }
 
-std::string CopyingModel::preparation() const {
-  return fmt::format("{}cloud {}\n", NetworkModel::preparation(), options_.most_points);
+std::string AugmentingModel::cache_key() const {
+  return fmt::format("{}cloud {}\n", NetworkModel::cache_key(), options_.most_points);
 }
 
-Example CopyingModel::copy_of(const Example& original, std::uint64_t seed) const {
+Example AugmentingModel::copy_of(const Example& original, std::uint64_t seed) const {
   Context host({.backend = Backend::cpu, .threads = 1});
   Example copy{.inputs = prepare(host, {changed_cloud(original.inputs, options_, seed)}),
                .identity = original.identity,
@@ -123,8 +124,8 @@ Example CopyingModel::copy_of(const Example& original, std::uint64_t seed) const
   return copy;
 }
 
-std::unique_ptr<Trainer> CopyingModel::start_training(const Examples& examples,
-                                                      std::uint64_t seed) {
+std::unique_ptr<Trainer> AugmentingModel::start_training(const Examples& examples,
+                                                         std::uint64_t seed) {
   Examples all =
       options_.height_filter > 0 ? of_usual_height(examples, options_.height_filter) : examples;
   start_afresh(all, seed);
@@ -137,11 +138,12 @@ std::unique_ptr<Trainer> CopyingModel::start_training(const Examples& examples,
     copies_[i] = copy_of(*originals[i], Digest().add(seed).add(i).value());
   });
 
-  findings_ = fmt::format("trained on {} scans and {} copies of them", all.size(), copies_.size());
+  fit_summary_ =
+      fmt::format("trained on {} scans and {} copies of them", all.size(), copies_.size());
   if (options_.height_filter > 0) {
-    findings_ += fmt::format("; the height filter left out {}", examples.size() - all.size());
+    fit_summary_ += fmt::format("; the height filter left out {}", examples.size() - all.size());
   }
-  findings_ += '\n';
+  fit_summary_ += '\n';
   for (const Example& copy : copies_) all.push_back(&copy);
   return make_descent(*this, all, seed);
 }

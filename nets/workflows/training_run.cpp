@@ -1,4 +1,4 @@
-#include <pith/nets/training/run.hpp>
+#include <pith/nets/workflows/training_run.hpp>
 
 #include <algorithm>
 #include <chrono>

@@ -12,10 +12,10 @@
 namespace pith::nets {
 
 /// docs/models/mmtscnet.md lists these settings.
-struct CopyOptions {
+struct AugmentationOptions {
   static Settings defaults();
 
-  explicit CopyOptions(const Settings& settings);
+  explicit AugmentationOptions(const Settings& settings);
 
   int copies;  ///< Of each tree of the commonest species.
   float scale_jitter;
@@ -27,7 +27,8 @@ struct CopyOptions {
 };
 
 /// The cloud that `prepared` keeps, turned about the vertical, scaled, mirrored and jittered.
-PointCloud changed_cloud(const Arrays& prepared, const CopyOptions& options, std::uint64_t seed);
+PointCloud changed_cloud(const Arrays& prepared, const AugmentationOptions& options,
+                         std::uint64_t seed);
 
 /// For each example, `copies` times the nearest whole ratio of the commonest species to its own.
 std::vector<std::int64_t> copy_counts(const Examples& examples, int copies);
@@ -37,17 +38,17 @@ Examples of_usual_height(const Examples& examples, double deviations);
 
 /// Trains on its examples and on copies of them. Both the height filter and the copies act inside
 /// start_training(), so neither can reach a validation or test tree.
-class CopyingModel : public NetworkModel {
+class AugmentingModel : public NetworkModel {
  public:
-  CopyingModel(Context& context, const Settings& settings,
-               std::vector<std::shared_ptr<Input>> inputs,
-               std::function<std::unique_ptr<Network>(Pretrained)> make_network);
+  AugmentingModel(Context& context, const Settings& settings,
+                  std::vector<std::shared_ptr<Input>> inputs,
+                  std::function<std::unique_ptr<Network>(Pretrained)> make_network);
 
   [[nodiscard]] Arrays prepare(Context& context, const Tree& tree) const override;
-  [[nodiscard]] std::string preparation() const override;
+  [[nodiscard]] std::string cache_key() const override;
   [[nodiscard]] std::unique_ptr<Trainer> start_training(const Examples& examples,
                                                         std::uint64_t seed) override;
-  [[nodiscard]] std::string findings() const override { return findings_; }
+  [[nodiscard]] std::string fit_summary() const override { return fit_summary_; }
 
   /// Those of the latest fit.
   [[nodiscard]] const std::vector<Example>& copies() const { return copies_; }
@@ -55,9 +56,9 @@ class CopyingModel : public NetworkModel {
  private:
   [[nodiscard]] Example copy_of(const Example& original, std::uint64_t seed) const;
 
-  CopyOptions options_;
+  AugmentationOptions options_;
   std::vector<Example> copies_;
-  std::string findings_;
+  std::string fit_summary_;
 };
 
 }  // namespace pith::nets

@@ -3,7 +3,7 @@ pith_add_layer(kernels)
 pith_find_package(libhwy-dev hwy)
 
 pith_add_part(kernels core PRECOMPILED
-  SOURCES cpu/instruction_set.cpp cuda/probe.cu cuda/runtime.cpp
+  SOURCES cpu/instruction_set.cpp cuda/device.cpp cuda/probe.cu cuda/runtime.cpp
   PUBLIC OpenMP::OpenMP_CXX hwy::hwy)
 # Vector code is compiled for AVX-512, AVX2 and a portable baseline. The other x86 targets would
 # double the build time, and the older ones have no fused multiply-add.

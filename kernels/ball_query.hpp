@@ -1,3 +1,4 @@
+/// The ball query problem, as the back ends receive it.
 #pragma once
 
 #include <algorithm>
@@ -27,7 +28,8 @@ struct BallQuery {
   bool nearest = false;
   bool pad_with_first = false;
 
-  /// The largest radius with the largest k. Every ball's nearest points are a prefix of its.
+  /// The largest radius with the largest k. One search with these serves every ball, whose
+  /// nearest points are a prefix of that search's result.
   [[nodiscard]] Ball envelope() const {
     Ball all;
     for (const Ball& ball : balls) {

@@ -1,3 +1,4 @@
+/// Axis-aligned bounding boxes.
 #pragma once
 
 #include <cmath>

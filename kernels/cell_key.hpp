@@ -20,7 +20,7 @@ PITH_HOST_DEVICE inline std::uint32_t table_slots(std::int64_t keys) {
   return static_cast<std::uint32_t>(2 * keys);
 }
 
-/// Where the search for a key starts. Two rounds of mixing keep a lattice from piling up.
+/// Where the search for a key starts. Two rounds of mixing keep regular grids from colliding.
 PITH_HOST_DEVICE inline std::uint32_t home_slot(std::uint64_t key, std::uint32_t slots) {
   key *= 0x9E3779B97F4A7C15;
   key = (key ^ key >> 32) * 0xBF58476D1CE4E5B9;

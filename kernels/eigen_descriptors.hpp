@@ -1,3 +1,4 @@
+/// The eigen-descriptor problem, as the back ends receive it.
 #pragma once
 
 #include <array>

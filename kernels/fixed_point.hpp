@@ -1,4 +1,4 @@
-/// Means that do not depend on the order of a sum.
+/// Fixed-point coordinates. Integer sums are exact, so a mean does not depend on their order.
 #pragma once
 
 #include <cmath>
@@ -14,7 +14,7 @@ struct FixedPoint {
   std::uint32_t steps[3];
 };
 
-/// A sum of up to 2^30 of them. It may pass through negative values, which wrap and come back.
+/// A sum of up to 2^30 FixedPoints. It may pass through negative values, which wrap and come back.
 struct FixedSum {
   unsigned long long steps[3];
   unsigned long long points;

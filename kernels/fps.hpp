@@ -1,3 +1,4 @@
+/// The farthest point sampling problem, as the back ends receive it.
 #pragma once
 
 #include <cstddef>
@@ -27,8 +28,8 @@ struct Fps {
   }
 };
 
-// The fast back ends hold each point's squared distance to the picks as its bits in an int32, which
-// order as the floats do, and leave the negative values free for a mark that survives every min.
+// The fast back ends store each point's squared distance to the picks as the float's bits in an
+// int32. The bits order as the floats do, and a negative sentinel is unchanged by every min.
 inline constexpr std::int32_t kUnavailable = INT32_MIN;  ///< Picked, not finite, or padding.
 inline constexpr std::int32_t kUnreached = 0x7F800000;   ///< Infinity.
 

@@ -1,3 +1,4 @@
+/// The voxel-grid downsampling problem, and the bisection that chooses the cell size.
 #pragma once
 
 #include <algorithm>

@@ -1,5 +1,5 @@
-/// The shape of a non-uniform grid's tree, which follows from the number of points alone. With it
-/// the fast back ends know where each box's points and picks go before they look at any.
+/// The shape of a non-uniform grid's k-d tree, which depends only on the number of points. The fast
+/// back ends use it to place each box's points and picks before reading any coordinate.
 #pragma once
 
 #include <cstdint>
@@ -9,7 +9,7 @@
 
 namespace pith::kernels {
 
-/// A box: `size` points from `begin` in the cloud's order, owed `quota` picks from row `row`.
+/// A box: `size` points from `begin` in the cloud's order, which fill `quota` rows from `row`.
 struct GridBox {
   std::int32_t begin;
   std::int32_t size;

@@ -1,3 +1,4 @@
+/// The grouping (gather) problem and its backward pass, as the back ends receive them.
 #pragma once
 
 #include <cstddef>

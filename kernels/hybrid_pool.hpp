@@ -1,3 +1,4 @@
+/// The mean-and-max pooling problem and its backward pass, as the back ends receive them.
 #pragma once
 
 #include <cstddef>
@@ -13,7 +14,7 @@ struct Pooling {
   std::int32_t channels = 0;
 
   /// For clouds cut into chunks of `rows`: where a cloud's first chunk keeps its partial result.
-  /// These places do not collide, and take no more room for a ragged batch than for an even one.
+  /// No two clouds overlap, and the slots follow from the offsets with no prefix sum.
   [[nodiscard]] PITH_HOST_DEVICE std::int64_t first_chunk(std::int64_t cloud, int rows) const {
     return batch.begin(cloud) / rows + cloud;
   }

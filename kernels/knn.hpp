@@ -1,3 +1,4 @@
+/// The k-nearest-neighbour problems, in xyz and in feature space, as the back ends receive them.
 #pragma once
 
 #include <cstddef>

@@ -1,3 +1,4 @@
+/// The non-uniform grid problem, and the rules for cuts and picks that all back ends share.
 #pragma once
 
 #include <cstddef>
@@ -18,8 +19,8 @@ struct NonuniformGrid : Picking {
 /// NGFPS's boxes start at this many points.
 inline constexpr std::int32_t kLeastBoxLimit = 6;
 
-/// A box's pick is its point with the lowest ticket. The low half of a ticket is the index.
-PITH_HOST_DEVICE inline std::uint64_t ticket_of(const Random& random, std::int32_t index) {
+/// A box's pick is its point with the lowest key: 32 random bits above the point's index.
+PITH_HOST_DEVICE inline std::uint64_t random_key(const Random& random, std::int32_t index) {
   return random.bits(index) >> 32 << 32 | static_cast<std::uint32_t>(index);
 }
 

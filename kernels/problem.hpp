@@ -1,12 +1,12 @@
-/// What the kernels of every op share.
-///
-/// An op is a plain struct of checked arguments, its problem, in kernels/<op>.hpp. Each back end
-/// adds overloads for it, which ops/dispatch.hpp picks among:
+/// What the kernels of every op share. An op is a plain struct of checked arguments, its problem,
+/// in kernels/<op>.hpp. Each back end adds overloads for it, which ops/dispatch.hpp picks among:
 ///
 ///     void run(const Problem&, Reference);
-///     std::size_t scratch_bytes(const Problem&, const Cpu&);   void run(const Problem&, const
-///     Cpu&); std::size_t scratch_bytes(const Problem&, const Cuda&);  void run(const Problem&,
-///     const Cuda&);
+///     std::size_t scratch_bytes(const Problem&, const Cpu&);
+///     void run(const Problem&, const Cpu&);
+///     std::size_t scratch_bytes(const Problem&, const Cuda&);
+///     void run(const Problem&, const Cuda&);
+///
 #pragma once
 
 #include <cstddef>

@@ -1,4 +1,5 @@
-/// See ops/projection.hpp. The two frames define, to the bit, which pixel a point falls in.
+/// The two projection problems of ops/projection.hpp. VoxelFrame and DepthFrame define, to the bit,
+/// which pixel a point falls in.
 #pragma once
 
 #include <cfloat>

@@ -1,3 +1,4 @@
+/// Random numbers that are the same on the host and on a device.
 #pragma once
 
 #include <cstdint>

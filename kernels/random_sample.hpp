@@ -1,3 +1,4 @@
+/// The random sampling problem, and the pseudo-random permutation that defines its picks.
 #pragma once
 
 #include <cstddef>
@@ -10,8 +11,8 @@ namespace pith::kernels {
 /// See ops/random_sample.hpp. The picks are the finite points in the order of a Shuffle.
 struct RandomSample : Picking {};
 
-/// A random permutation of the numbers below a power of two, any entry of which can be had without
-/// the others: a Feistel network. Sampling costs the same however large the cloud is.
+/// A random permutation of the numbers below a power of two, made by a Feistel network. Each
+/// entry is computed on its own, so sampling costs the same however large the cloud is.
 class Shuffle {
  public:
   /// It covers at least `size` numbers. Very short networks mix poorly, so there are at least 256.

@@ -1,3 +1,4 @@
+/// A bump allocator for an op's scratch memory (CUB's temporary storage).
 #pragma once
 
 #include <cstddef>

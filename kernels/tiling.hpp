@@ -1,3 +1,4 @@
+/// Splits a ragged batch into tiles of equal size, the units of work of blocks and threads.
 #pragma once
 
 #include <cstdint>
@@ -10,11 +11,11 @@ namespace pith::kernels {
 struct Tile {
   std::int32_t cloud;
   std::int32_t start;
-  std::int32_t size;  ///< 0 for a spare tile.
+  std::int32_t size;  ///< 0 for an empty tile.
 };
 
 /// Cuts each cloud of a batch into tiles of 2^shift points, and numbers them all. A ragged batch
-/// has up to one spare tile a cloud, so that a tile's number follows from the offsets alone, with
+/// has up to one empty tile a cloud, so that a tile's number follows from the offsets alone, with
 /// no prefix sum, and their count is known without reading the offsets at all.
 struct Tiling {
   Batch batch;

@@ -1,3 +1,4 @@
+/// The Tree-FPS problem, and the weight of a stratum, which all back ends share.
 #pragma once
 
 #include <cmath>

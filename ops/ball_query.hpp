@@ -1,3 +1,4 @@
+/// Ball query: the points within a radius of each query, for several radii in one sweep.
 #pragma once
 
 #include <cstddef>

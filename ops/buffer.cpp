@@ -18,7 +18,7 @@ namespace {
 
 constexpr std::align_val_t kAlignment{kernels::kScratchAlignment};
 
-// Kernels jump about in large buffers, and huge pages spare them most of the TLB misses.
+// Kernels read large buffers out of order, and huge pages avoid most of their TLB misses.
 void* with_huge_pages(void* memory, [[maybe_unused]] std::size_t bytes) {
 #ifdef __linux__
   constexpr std::size_t kHugePage = 2 << 20;
@@ -34,7 +34,7 @@ void* with_huge_pages(void* memory, [[maybe_unused]] std::size_t bytes) {
 
 void Release::operator()(void* memory) const noexcept {
   if constexpr (kWithCuda) {
-    if (on_device) return kernels::cuda::release(memory);
+    if (device >= 0) return kernels::cuda::release(memory, device);
   }
   ::operator delete(memory, kAlignment);
 }
@@ -45,7 +45,8 @@ Memory allocate(const Context& context, std::size_t count, std::size_t element_b
     const std::size_t bytes = count * element_bytes;
     if constexpr (kWithCuda) {
       if (context.backend() == Backend::cuda) {
-        return {translating_errors([&] { return kernels::cuda::allocate(bytes); }), Release{true}};
+        return {on_device(context, [&] { return kernels::cuda::allocate(bytes); }),
+                Release{context.device()}};
       }
     }
     if (void* memory = ::operator new(bytes, kAlignment, std::nothrow)) {
@@ -60,7 +61,7 @@ void upload(const Context& context, void* to, const void* from, std::size_t byte
   if (bytes == 0) return;
   if constexpr (kWithCuda) {
     if (context.backend() == Backend::cuda) {
-      return translating_errors([&] { kernels::cuda::upload(to, from, bytes, context.stream()); });
+      return on_device(context, [&] { kernels::cuda::upload(to, from, bytes, context.stream()); });
     }
   }
   std::memcpy(to, from, bytes);
@@ -70,8 +71,8 @@ void download(const Context& context, void* to, const void* from, std::size_t by
   if (bytes == 0) return;
   if constexpr (kWithCuda) {
     if (context.backend() == Backend::cuda) {
-      return translating_errors(
-          [&] { kernels::cuda::download(to, from, bytes, context.stream()); });
+      return on_device(context,
+                       [&] { kernels::cuda::download(to, from, bytes, context.stream()); });
     }
   }
   std::memcpy(to, from, bytes);

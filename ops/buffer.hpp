@@ -1,3 +1,4 @@
+/// Arrays in a context's memory space, and copies to and from the host.
 #pragma once
 
 #include <cstddef>
@@ -13,7 +14,7 @@ namespace pith {
 namespace detail {
 
 struct Release {
-  bool on_device = false;
+  int device = -1;  ///< The GPU that holds the memory, or -1 for the host.
   void operator()(void* memory) const noexcept;
 };
 using Memory = std::unique_ptr<void, Release>;

@@ -1,6 +1,9 @@
 #include <pith/ops/context.hpp>
 
 #include <omp.h>
+#include <unistd.h>
+
+#include <climits>
 
 #include <fmt/core.h>
 
@@ -13,9 +16,14 @@ namespace {
 
 constexpr int kMaxThreads = 1024;
 
-kernels::cuda::Device find_device() {
-  if constexpr (detail::kWithCuda) return kernels::cuda::current_device();
+kernels::cuda::Device find_device([[maybe_unused]] int index) {
+  if constexpr (detail::kWithCuda) return kernels::cuda::find_device(index);
   throw kernels::cuda::Failure("this build of pith has no CUDA back end");
+}
+
+bool has_nvidia_driver() {
+  if constexpr (detail::kWithCuda) return kernels::cuda::driver_version() > 0;
+  return access("/proc/driver/nvidia/version", F_OK) == 0;
 }
 
 }  // namespace
@@ -36,17 +44,20 @@ std::string_view name_of(Backend backend) {
 
 Context::Context(const ContextOptions& options) : state_(std::make_unique<State>()) {
   detail::check_range("threads", options.threads, 0, kMaxThreads);
+  detail::check_range("device", options.device, -1, INT_MAX);
   state_->threads = options.threads > 0 ? options.threads : omp_get_max_threads();
   state_->stream = options.stream;
   state_->backend = options.backend;
   if (options.backend == Backend::reference || options.backend == Backend::cpu) return;
   try {
-    state_->device = find_device();
+    state_->device = find_device(options.device);
     state_->backend = Backend::cuda;
   } catch (const kernels::cuda::Failure& failure) {
-    if (options.backend == Backend::cuda)
+    if (options.backend == Backend::cuda || options.device >= 0) {
       throw Error(ErrorCode::backend_unavailable, failure.what());
+    }
     state_->backend = Backend::cpu;
+    if (has_nvidia_driver()) state_->why_not_cuda = failure.what();
   }
 }
 
@@ -57,18 +68,23 @@ Context::~Context() = default;
 Backend Context::backend() const { return state_->backend; }
 int Context::threads() const { return state_->threads; }
 CUstream_st* Context::stream() const { return state_->stream; }
+int Context::device() const { return state_->device.index; }
 
 std::string Context::description() const {
   if (backend() == Backend::reference) return "reference";
-  if (backend() == Backend::cuda) return fmt::format("cuda ({})", state_->device.name);
-  return fmt::format("cpu ({}, {} thread{})", kernels::cpu::instruction_sets().front().name,
-                     threads(), threads() == 1 ? "" : "s");
+  if (backend() == Backend::cuda) {
+    return device() == 0 ? fmt::format("cuda ({})", state_->device.name)
+                         : fmt::format("cuda ({}, device {})", state_->device.name, device());
+  }
+  const std::string& reason = state_->why_not_cuda;
+  return fmt::format("cpu ({}, {} thread{}){}{}", kernels::cpu::instruction_sets().front().name,
+                     threads(), threads() == 1 ? "" : "s", reason.empty() ? "" : "; ", reason);
 }
 
 void Context::synchronize() const {
   if constexpr (detail::kWithCuda) {
     if (backend() == Backend::cuda) {
-      detail::translating_errors([&] { kernels::cuda::synchronize(stream()); });
+      detail::on_device(*this, [&] { kernels::cuda::synchronize(stream()); });
     }
   }
 }

@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <span>
+#include <string>
 #include <string_view>
 
 #include <pith/kernels/cuda/runtime.hpp>
@@ -20,6 +21,7 @@ struct Context::State {
   int threads = 1;
   CUstream_st* stream = nullptr;
   kernels::cuda::Device device;
+  std::string why_not_cuda;  ///< Why `automatic` took the CPU, on a machine with an NVIDIA driver.
   Buffer<std::byte> scratch;
 };
 
@@ -62,12 +64,25 @@ decltype(auto) translating_errors(const Function& function) {
   }
 }
 
+/// Calls `function` with a CUDA context's GPU as the current device, and translates its errors.
+template <typename Function>
+decltype(auto) on_device(const Context& context, const Function& function) {
+  return translating_errors([&]() -> decltype(auto) {
+    const kernels::cuda::DeviceGuard guard(context.device());
+    return function();
+  });
+}
+
 /// The value of an op's public `*_scratch_bytes`.
 template <typename Problem>
 std::size_t scratch_bytes_for(const Context& context, const Problem& problem) {
   return with_alignment_slack(translating_errors([&]() -> std::size_t {
     if constexpr (kWithCuda) {
-      if (context.backend() == Backend::cuda) return scratch_bytes(problem, cuda_of(context));
+      if (context.backend() == Backend::cuda) {
+        // CUB sizes its scratch for the current device.
+        const kernels::cuda::DeviceGuard guard(context.device());
+        return scratch_bytes(problem, cuda_of(context));
+      }
     }
     return context.backend() == Backend::cpu ? scratch_bytes(problem, cpu_of(context)) : 0;
   }));
@@ -80,6 +95,7 @@ void execute(Context& context, [[maybe_unused]] const char* name, const Problem&
   translating_errors([&] {
     if constexpr (kWithCuda) {
       if (context.backend() == Backend::cuda) {
+        const kernels::cuda::DeviceGuard guard(context.device());
         const std::size_t bytes = scratch_bytes(problem, cuda_of(context));
         std::byte* block = acquire_scratch(context, scratch, bytes);
         const kernels::cuda::Range range(name);

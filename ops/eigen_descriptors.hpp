@@ -1,3 +1,4 @@
+/// Geometric features from the covariance of each point's neighbourhood (local PCA).
 #pragma once
 
 #include <cstddef>
@@ -62,9 +63,9 @@ struct EigenDescriptorOptions {
   /// For `nearest`: from 1 to kMaxNeighbours. Points 1e12 away or more are left out.
   std::int32_t k = 16;
 
-  /// For least entropy: a radius competes if it has a shape and this many neighbours. From the
-  /// smallest up, one replaces the best so far if its entropy is lower by 1e-4, so that rounding
-  /// does not decide between equals. If none competes, the largest is used.
+  /// For least entropy: a radius is a candidate if it holds this many neighbours and λ1 > 0. A
+  /// larger radius replaces the best so far only if its entropy is lower by 1e-4, so that rounding
+  /// does not break ties. With no candidate, the largest radius is used.
   std::int32_t min_neighbours = 5;
 
   /// [total], needed for mean_intensity.

@@ -1,3 +1,4 @@
+/// Farthest point sampling (FPS).
 #pragma once
 
 #include <cstddef>

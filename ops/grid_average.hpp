@@ -1,3 +1,4 @@
+/// Voxel-grid downsampling to an exact number of points.
 #pragma once
 
 #include <cstddef>

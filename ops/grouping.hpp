@@ -1,3 +1,4 @@
+/// Gathers the features of each query's neighbours, and the backward pass.
 #pragma once
 
 #include <cstddef>

@@ -1,3 +1,4 @@
+/// Global mean and max pooling over each cloud, and the backward pass.
 #pragma once
 
 #include <cstddef>

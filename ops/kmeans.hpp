@@ -1,3 +1,4 @@
+/// Downsampling by k-means clustering.
 #pragma once
 
 #include <cstddef>

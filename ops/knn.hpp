@@ -1,3 +1,4 @@
+/// Exact k nearest neighbours, in xyz or in feature space.
 #pragma once
 
 #include <cstddef>

@@ -1,3 +1,4 @@
+/// NGFPS: non-uniform grid sampling followed by farthest point sampling.
 #pragma once
 
 #include <cstddef>

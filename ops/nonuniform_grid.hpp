@@ -1,3 +1,4 @@
+/// Non-uniform grid sampling: one random point from each leaf of a k-d tree.
 #pragma once
 
 #include <cstddef>

@@ -1,3 +1,4 @@
+/// Random sampling without replacement.
 #pragma once
 
 #include <cstddef>

@@ -1,3 +1,4 @@
+/// Tree-FPS: farthest point sampling stratified by height.
 #pragma once
 
 #include <cstddef>

@@ -84,7 +84,7 @@ struct Cutter {
     }
     std::uint64_t lowest = UINT64_MAX;
     for (std::int32_t i = 0; i < box.size; ++i)
-      lowest = std::min(lowest, ticket_of(random, index_of(keys[i])));
+      lowest = std::min(lowest, random_key(random, index_of(keys[i])));
     picks[box.row] = index_of(lowest);
   }
 };

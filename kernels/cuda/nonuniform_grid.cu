@@ -159,7 +159,7 @@ __device__ float partition(const Keys& keys, const std::int32_t* points, std::in
 __device__ std::int32_t draw(const Random& random, const std::int32_t* points, std::int32_t size) {
   std::uint64_t lowest = UINT64_MAX;
   for (std::int32_t i = lane_id(); i < size; i += kWarpSize)
-    lowest = min(lowest, ticket_of(random, points[i]));
+    lowest = min(lowest, random_key(random, points[i]));
   return static_cast<std::int32_t>(
       warp_reduce(lowest, [](std::uint64_t a, std::uint64_t b) { return min(a, b); }));
 }

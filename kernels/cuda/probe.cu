@@ -1,4 +1,4 @@
-#include <pith/kernels/cuda/runtime.hpp>
+#include <pith/kernels/cuda/probe.hpp>
 
 namespace pith::kernels::cuda {
 namespace {
@@ -8,9 +8,15 @@ __global__ void probe() {}
 
 }  // namespace
 
-void check_kernels_load() {
+int load_probe_kernel() {
   cudaFuncAttributes attributes;
-  check(cudaFuncGetAttributes(&attributes, probe), "this build has no CUDA kernels for the device");
+  return cudaFuncGetAttributes(&attributes, probe);
+}
+
+std::vector<int> compiled_architectures() {
+  std::vector<int> architectures = {__CUDA_ARCH_LIST__};
+  for (int& architecture : architectures) architecture /= 10;
+  return architectures;
 }
 
 }  // namespace pith::kernels::cuda

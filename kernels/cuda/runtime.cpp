@@ -25,26 +25,16 @@ void check_fits(std::int64_t count, const char* what) {
 
 void forget_earlier_error() { cudaGetLastError(); }
 
-Device current_device() {
-  int driver = 0;
-  check(cudaDriverGetVersion(&driver), "no CUDA device");
-  if (driver == 0) throw Failure("no CUDA device: no NVIDIA driver is installed");
-  int index = 0;
-  check(cudaGetDevice(&index), "no CUDA device");
-  cudaDeviceProp properties{};
-  check(cudaGetDeviceProperties(&properties, index), "no CUDA device");
-  check_kernels_load();
-  return {properties.name, properties.multiProcessorCount,
-          static_cast<int>(properties.sharedMemPerBlockOptin)};
-}
-
 void* allocate(std::size_t bytes) {
   void* memory = nullptr;
   check(cudaMalloc(&memory, bytes), fmt::format("allocating {} bytes on the GPU", bytes).c_str());
   return memory;
 }
 
-void release(void* memory) noexcept { cudaFree(memory); }
+void release(void* memory, int device) noexcept {
+  const DeviceGuard guard(device, std::nothrow);
+  cudaFree(memory);
+}
 
 void upload(void* device, const void* host, std::size_t bytes, CUstream_st* stream) {
   check(cudaMemcpyAsync(device, host, bytes, cudaMemcpyHostToDevice, stream), "copy to the GPU");
@@ -58,6 +48,12 @@ void download(void* host, const void* device, std::size_t bytes, CUstream_st* st
 
 void synchronize(CUstream_st* stream) {
   check(cudaStreamSynchronize(stream), "waiting for the GPU");
+}
+
+bool is_capturing(CUstream_st* stream) {
+  cudaStreamCaptureStatus status = cudaStreamCaptureStatusNone;
+  check(cudaStreamIsCapturing(stream, &status), "asking whether the stream is being captured");
+  return status != cudaStreamCaptureStatusNone;
 }
 
 void fill_bytes(void* device, int value, std::size_t bytes, CUstream_st* stream) {

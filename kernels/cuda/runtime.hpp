@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <new>
 #include <stdexcept>
 #include <string>
 
@@ -30,28 +31,51 @@ void check(int status, const char* what);
 /// Throws a Failure that names `what` if `count` is past the 2^31 - 1 that CUDA or CUB can take.
 void check_fits(std::int64_t count, const char* what);
 
-/// Forgets an error that the caller's own CUDA calls left behind, lest a launch be blamed for it.
+/// Clears an error that the caller's own CUDA calls left, so that no launch of ours reports it.
 void forget_earlier_error();
 
-/// Throws a Failure if this build holds no code that the current device can run.
-void check_kernels_load();
+/// The newest CUDA that the driver supports, as 1000 * major + 10 * minor; 0 with no driver.
+int driver_version();
 
 struct Device {
+  int index = -1;
   std::string name;
   int multiprocessors = 0;
   int shared_bytes = 0;
 };
 
-/// The calling thread's current device. Throws a Failure that says why there is none.
-Device current_device();
+/// The device of that number, or for -1 the calling thread's current one. Throws a Failure that
+/// says why pith cannot run on it.
+Device find_device(int index);
+
+/// The number of the calling thread's current device.
+int current_device();
+
+/// Makes a device current for the calling thread until the end of the scope. Everything below that
+/// takes no device works on the current one.
+class DeviceGuard {
+ public:
+  explicit DeviceGuard(int device);
+  /// For destructors: if the device cannot be made current, the guard does nothing.
+  DeviceGuard(int device, std::nothrow_t /*tag*/) noexcept;
+  DeviceGuard(const DeviceGuard&) = delete;
+  DeviceGuard& operator=(const DeviceGuard&) = delete;
+  ~DeviceGuard();
+
+ private:
+  bool switched_ = false;
+};
 
 void* allocate(std::size_t bytes);
-void release(void* memory) noexcept;
+void release(void* memory, int device) noexcept;
 
 /// These wait for the stream.
 void upload(void* device, const void* host, std::size_t bytes, CUstream_st* stream);
 void download(void* host, const void* device, std::size_t bytes, CUstream_st* stream);
 void synchronize(CUstream_st* stream);
+
+/// Whether work queued on the stream is being recorded into a graph instead of run.
+bool is_capturing(CUstream_st* stream);
 
 /// Queues a fill of device memory with one byte value.
 void fill_bytes(void* device, int value, std::size_t bytes, CUstream_st* stream);

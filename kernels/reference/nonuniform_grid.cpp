@@ -25,7 +25,7 @@ struct Grid {
     const std::int64_t size = std::ssize(points);
     if (limit > 0 ? size <= limit : quota == 1) {
       std::uint64_t lowest = UINT64_MAX;
-      for (const std::int32_t i : points) lowest = std::min(lowest, ticket_of(random, i));
+      for (const std::int32_t i : points) lowest = std::min(lowest, random_key(random, i));
       picks.push_back(static_cast<std::int32_t>(lowest));
       return;
     }

@@ -24,7 +24,7 @@ TEST_P(Buffers, RefuseASizeWhoseBytesOverflow) {
 
 TEST(Context, WithNoDeviceAutoTakesTheCpuAndCudaIsAnError) {
   if (cuda_answers()) GTEST_SKIP() << "there is a device";
-  EXPECT_THAT(Context({.threads = 3}).description(), testing::MatchesRegex("cpu .*3 threads."));
+  EXPECT_THAT(Context({.threads = 3}).description(), testing::MatchesRegex("cpu .*3 threads.*"));
   EXPECT_THAT(error_of(ErrorCode::backend_unavailable, [] { Context({.backend = Backend::cuda}); }),
               HasSubstr("CUDA"));
 }

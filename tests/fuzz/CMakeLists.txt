@@ -1,8 +1,8 @@
 # Only in the build that tests/fuzz/run configures.
-pith_add_program(fuzz_clouds SOURCES fuzz_clouds.cpp LIBRARIES pith_datasets_io)
+pith_add_program(fuzz_clouds SOURCES fuzz_clouds.cpp LIBRARIES pith_datasets_io pith_tests_headers)
 target_link_options(fuzz_clouds PRIVATE -fsanitize=fuzzer)
 
-pith_add_program(fuzz_manifests SOURCES fuzz_manifests.cpp LIBRARIES pith_datasets_sets)
+pith_add_program(fuzz_manifests SOURCES fuzz_manifests.cpp LIBRARIES pith_datasets_sets pith_tests_headers)
 target_link_options(fuzz_manifests PRIVATE -fsanitize=fuzzer)
 
 pith_add_program(fuzz_images SOURCES fuzz_images.cpp LIBRARIES pith_datasets_images)

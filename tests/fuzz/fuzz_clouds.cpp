@@ -9,6 +9,7 @@
 #include <pith/datasets/io/formats.hpp>
 #include <pith/datasets/io/output_file.hpp>
 #include <pith/ops/error.hpp>
+#include <pith/tests/fuzz/cpu_limits.hpp>
 
 namespace {
 
@@ -33,6 +34,7 @@ void use(pith::PointCloud cloud, std::size_t choice) {
 }  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  pith::fuzz::limit_cpu_time();
   static const auto read = [] {
     const char* variable = std::getenv("PITH_FUZZ_READER");
     const std::string_view name = variable != nullptr ? variable : "";

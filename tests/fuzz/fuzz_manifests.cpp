@@ -13,6 +13,7 @@
 #include <pith/datasets/sets/layouts/table.hpp>
 #include <pith/datasets/sets/splits.hpp>
 #include <pith/ops/error.hpp>
+#include <pith/tests/fuzz/cpu_limits.hpp>
 
 namespace {
 
@@ -28,6 +29,7 @@ void check(const pith::Dataset& dataset, const pith::Partition& partition) {
 }  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  pith::fuzz::limit_cpu_time();
   using namespace pith;
   const std::string text = decode_text({reinterpret_cast<const char*>(data), size});
   static_cast<void>(layouts::parse_syssifoss_name(text.substr(0, text.find('\n'))));

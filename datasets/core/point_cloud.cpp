@@ -183,6 +183,7 @@ PointCloud select(const PointCloud& cloud, std::span<const std::int32_t> indices
   result.crs = cloud.crs;
   result.waveforms = cloud.waveforms;
   result.standard_gps_time = cloud.standard_gps_time;
+  result.las_metadata = cloud.las_metadata;
   result.source = cloud.source;
   result.format = cloud.format;
   result.localise();
@@ -193,6 +194,7 @@ PointCloud with_new_points(const PointCloud& cloud, std::span<const float> local
   PointCloud result = cloud_at(cloud.origin, local_points);
   result.crs = cloud.crs;
   result.standard_gps_time = cloud.standard_gps_time;
+  result.las_metadata = cloud.las_metadata;
   result.source = cloud.source;
   return result;
 }

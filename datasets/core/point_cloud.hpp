@@ -14,6 +14,10 @@
 
 namespace pith {
 
+namespace las {
+struct Metadata;
+}
+
 /// The most points in one cloud: indices are int32.
 inline constexpr std::size_t kMaxCloudPoints = 2'147'483'647;
 /// The most attributes in one file.
@@ -72,6 +76,8 @@ struct PointCloud {
   Waveforms waveforms;
   /// Whether `gps_time` is adjusted standard GPS time rather than seconds of the week.
   bool standard_gps_time = false;
+  /// The header fields and records of a LAS source, for the LAS writer. Null for other sources.
+  std::shared_ptr<const las::Metadata> las_metadata;
 
   std::string source;                 ///< The file's path, for messages. Empty if made in memory.
   std::string format;                 ///< As in "LAZ 1.4, point format 6".

@@ -9,26 +9,36 @@ pith_add_part(datasets core PRECOMPILED
 pith_compile_quickly(-Og SOURCES core/coordinate_system.cpp core/waveforms.cpp)
 
 pith_find_header(libfast-float-dev FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h)
-pith_add_part(datasets io PRECOMPILED
+# Apart from io, so that a program that only reads clouds need not wait for the writers to compile.
+pith_add_part(datasets readers PRECOMPILED
   SOURCES
-    io/cloud_file.cpp io/columns.cpp io/csv.cpp io/input.cpp io/npy.cpp io/output_file.cpp
-    io/ply.cpp io/records.cpp io/text_encoding.cpp
-    io/las/point_format.cpp io/las/reader.cpp io/las/writer.cpp
+    io/cloud_file.cpp io/columns.cpp io/csv.cpp io/input.cpp io/output_file.cpp io/records.cpp
+    io/text_encoding.cpp
+    io/las/point_format.cpp io/las/reader.cpp
     io/laz/chunks.cpp io/laz/layered.cpp io/laz/pointwise.cpp io/laz/predictors.cpp
     io/laz/range_decoder.cpp
+    io/npy/reader.cpp io/ply/reader.cpp
     io/text/cells.cpp io/text/lookalikes.cpp io/text/reader.cpp io/text/rows.cpp
-    io/text/sample.cpp io/text/writer.cpp
+    io/text/sample.cpp
   PUBLIC pith_datasets_core)
-target_include_directories(pith_datasets_io SYSTEM PRIVATE ${FAST_FLOAT_INCLUDE_DIR})
+target_include_directories(pith_datasets_readers SYSTEM PRIVATE ${FAST_FLOAT_INCLUDE_DIR})
 # These only read and write headers, and the first run of any program waits for them to compile.
 pith_compile_quickly(-Og SOURCES
-  io/cloud_file.cpp io/columns.cpp io/input.cpp io/npy.cpp io/output_file.cpp io/ply.cpp
-  io/las/point_format.cpp io/las/reader.cpp io/las/writer.cpp io/laz/chunks.cpp
+  io/cloud_file.cpp io/columns.cpp io/input.cpp io/output_file.cpp
+  io/las/point_format.cpp io/las/reader.cpp io/laz/chunks.cpp io/npy/reader.cpp io/ply/reader.cpp
   io/text/lookalikes.cpp io/text/reader.cpp io/text/sample.cpp)
-pith_compile_quickly(-O1 SOURCES io/csv.cpp io/text/writer.cpp)
+pith_compile_quickly(-O1 SOURCES io/csv.cpp)
 pith_compile_quickly(-O2 SOURCES
   io/text_encoding.cpp io/laz/layered.cpp io/laz/pointwise.cpp io/laz/predictors.cpp
   io/text/cells.cpp io/text/rows.cpp)
+
+pith_add_part(datasets io PRECOMPILED
+  SOURCES
+    io/cloud_output.cpp io/las/writer.cpp io/npy/writer.cpp io/ply/writer.cpp io/text/writer.cpp
+  PUBLIC pith_datasets_readers)
+pith_compile_quickly(-Og SOURCES
+  io/cloud_output.cpp io/las/writer.cpp io/npy/writer.cpp io/ply/writer.cpp)
+pith_compile_quickly(-O1 SOURCES io/text/writer.cpp)
 
 # Apart from io, so that a program that reads only clouds needs no image library.
 pith_find_package(libjpeg-dev JPEG)

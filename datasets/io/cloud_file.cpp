@@ -1,3 +1,5 @@
+/// read_cloud(): picks a reader by the file's content. write_cloud() is in cloud_output.cpp.
+
 #include <pith/datasets/io/cloud_file.hpp>
 
 #include <algorithm>
@@ -9,31 +11,27 @@
 #include <pith/datasets/core/local_frame.hpp>
 #include <pith/datasets/io/columns.hpp>
 #include <pith/datasets/io/formats.hpp>
-#include <pith/datasets/io/output_file.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
 
 namespace pith {
 namespace formats {
 namespace {
 
-using Writer = void (*)(OutputFile&, const PointCloud&);
-
 struct Extension {
   std::string_view name;
   std::string_view signed_as;  // The format whose signature such a file must have, if any.
-  Writer write;
 };
 
 constexpr std::array<Extension, 9> kExtensions = {{
-    {".las", "LAS", write_las},
-    {".laz", "LAZ", nullptr},
-    {".ply", "PLY", write_ply},
-    {".npy", "NPY", write_npy},
-    {".csv", "", write_csv},
-    {".xyz", "", write_xyz},
-    {".txt", "", write_xyz},
-    {".pts", "", nullptr},
-    {".asc", "", nullptr},
+    {".las", "LAS"},
+    {".laz", "LAZ"},
+    {".ply", "PLY"},
+    {".npy", "NPY"},
+    {".csv", ""},
+    {".xyz", ""},
+    {".txt", ""},
+    {".pts", ""},
+    {".asc", ""},
 }};
 
 // What people mistake for a file that we read.
@@ -53,16 +51,6 @@ const Extension* find_extension(std::string_view path) {
     if (extension.name == name) return &extension;
   }
   return nullptr;
-}
-
-Writer find_writer(const std::string& path) {
-  const Extension* extension = find_extension(path);
-  if (extension != nullptr && extension->write != nullptr) return extension->write;
-  if (extension != nullptr && extension->name == ".laz") {
-    fail(ErrorCode::invalid_argument, "{}: LAZ is read but not written; only .las is", path);
-  }
-  fail(ErrorCode::invalid_argument,
-       "{}: the output's extension must be .las, .ply, .npy, .csv, .xyz or .txt", path);
 }
 
 PointCloud read_by_signature(const Input& input) {
@@ -121,28 +109,6 @@ PointCloud read_cloud(const std::filesystem::path& path, const ReadOptions& opti
   } catch (const std::bad_alloc&) {
     fail(ErrorCode::out_of_memory, "{}: not enough memory to read it", path.native());
   }
-}
-
-void write_cloud(const std::filesystem::path& path, const PointCloud& cloud) {
-  const formats::Writer write = formats::find_writer(path);
-  for (const Attribute* column : formats::columns_of(cloud)) {
-    if (column->size() == cloud.size()) continue;
-    fail(ErrorCode::invalid_argument, "{}: column \"{}\" has {} values for {} points",
-         path.native(), column->name, column->size(), cloud.size());
-  }
-  OutputFile file(path);
-  try {
-    write(file, cloud);
-  } catch (const Error& error) {
-    if (error.code() == ErrorCode::io_failure) throw;  // OutputFile has named the file.
-    fail(error.code(), "{}: {}", path.native(), error.what());
-  }
-  file.commit();
-}
-
-void check_cloud_output(const std::filesystem::path& path) {
-  formats::find_writer(path);
-  check_output_path(path);
 }
 
 bool has_cloud_extension(const std::filesystem::path& path) {

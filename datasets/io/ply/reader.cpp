@@ -1,3 +1,5 @@
+/// Reads the vertices of a PLY file, as text or binary of either byte order.
+
 #include <algorithm>
 #include <charconv>
 #include <optional>
@@ -6,17 +8,13 @@
 #include <pith/datasets/core/bytes.hpp>
 #include <pith/datasets/io/columns.hpp>
 #include <pith/datasets/io/formats.hpp>
-#include <pith/datasets/io/output_file.hpp>
+#include <pith/datasets/io/ply/type_names.hpp>
 #include <pith/datasets/io/records.hpp>
 #include <pith/datasets/io/text/rows.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
 
 namespace pith::formats {
 namespace {
-
-// By ScalarType. PLY also takes NumPy's names, and has no others for the 64-bit integers.
-constexpr std::array<std::string_view, 10> kTypeNames = {
-    "uchar", "char", "ushort", "short", "uint", "int", "uint64", "int64", "float", "double"};
 
 struct Property {
   std::string name;
@@ -39,9 +37,9 @@ struct Header {
 };
 
 ScalarType parse_type(std::string_view name) {
-  for (std::size_t i = 0; i < kTypeNames.size(); ++i) {
+  for (std::size_t i = 0; i < kPlyTypeNames.size(); ++i) {
     const auto type = static_cast<ScalarType>(i);
-    if (name == kTypeNames[i] || name == to_string(type)) return type;
+    if (name == kPlyTypeNames[i] || name == to_string(type)) return type;
   }
   bad_data("PLY type \"{}\" is unknown", printable(name));
 }
@@ -184,17 +182,6 @@ std::vector<Attribute> read_binary_vertices(const Input& input, std::string_view
   return columns;
 }
 
-// The type that holds the column's value()s and that the most programs read.
-ScalarType ply_type(const Attribute& column) {
-  const bool colour = column.name == "red" || column.name == "green" || column.name == "blue";
-  if (colour && is_integer(column.type()) && fits(column, ScalarType::u8)) return ScalarType::u8;
-  if (column.is_scaled()) return ScalarType::f64;
-  if (is_integer(column.type()) && size_of(column.type()) == 8) {
-    return fits(column, ScalarType::f64) ? ScalarType::f64 : column.type();
-  }
-  return fits(column, column.type()) ? column.type() : ScalarType::f64;
-}
-
 }  // namespace
 
 PointCloud read_ply(const Input& input) {
@@ -224,26 +211,6 @@ PointCloud read_ply(const Input& input) {
     return cloud;
   }
   bad_data("the PLY file has no vertex element");
-}
-
-void write_ply(OutputFile& file, const PointCloud& cloud) {
-  std::string header =
-      fmt::format("ply\nformat binary_little_endian 1.0\nelement vertex {}\n", cloud.size());
-  const std::vector<std::string> names = column_names(cloud, true);
-  const bool single =
-      std::all_of(cloud.coordinates.begin(), cloud.coordinates.end(),
-                  [](const Attribute& axis) { return ply_type(axis) == ScalarType::f32; });
-  std::vector<PackedColumn> packed;
-  std::size_t offset = 0;
-  for (const Attribute* column : columns_of(cloud)) {
-    const ScalarType type = packed.size() < 3 && !single ? ScalarType::f64 : ply_type(*column);
-    header += fmt::format("property {} {}\n", kTypeNames[static_cast<std::size_t>(type)],
-                          names[packed.size()]);
-    packed.push_back({column, type, {offset}, !is_integer(type)});
-    offset += size_of(type);
-  }
-  file.write(header + "end_header\n");
-  write_records(file, cloud.size(), offset, packed);
 }
 
 }  // namespace pith::formats

@@ -1,0 +1,62 @@
+/// write_cloud(): picks a writer by the output's extension.
+
+#include <array>
+
+#include <pith/datasets/core/failure.hpp>
+#include <pith/datasets/io/cloud_file.hpp>
+#include <pith/datasets/io/columns.hpp>
+#include <pith/datasets/io/formats.hpp>
+#include <pith/datasets/io/output_file.hpp>
+
+namespace pith {
+namespace {
+
+using formats::fail;
+using Writer = void (*)(OutputFile&, const PointCloud&);
+
+constexpr std::array<std::pair<std::string_view, Writer>, 6> kWriters = {{
+    {".las", formats::write_las},
+    {".ply", formats::write_ply},
+    {".npy", formats::write_npy},
+    {".csv", formats::write_csv},
+    {".xyz", formats::write_xyz},
+    {".txt", formats::write_xyz},
+}};
+
+Writer find_writer(const std::string& path) {
+  const std::string extension = formats::extension_of(path);
+  for (const auto& [name, writer] : kWriters) {
+    if (name == extension) return writer;
+  }
+  if (extension == ".laz") {
+    fail(ErrorCode::invalid_argument, "{}: LAZ is read but not written; only .las is", path);
+  }
+  fail(ErrorCode::invalid_argument,
+       "{}: the output's extension must be .las, .ply, .npy, .csv, .xyz or .txt", path);
+}
+
+}  // namespace
+
+void write_cloud(const std::filesystem::path& path, const PointCloud& cloud) {
+  const Writer write = find_writer(path);
+  for (const Attribute* column : formats::columns_of(cloud)) {
+    if (column->size() == cloud.size()) continue;
+    fail(ErrorCode::invalid_argument, "{}: column \"{}\" has {} values for {} points",
+         path.native(), column->name, column->size(), cloud.size());
+  }
+  OutputFile file(path);
+  try {
+    write(file, cloud);
+  } catch (const Error& error) {
+    if (error.code() == ErrorCode::io_failure) throw;  // OutputFile has named the file.
+    fail(error.code(), "{}: {}", path.native(), error.what());
+  }
+  file.commit();
+}
+
+void check_cloud_output(const std::filesystem::path& path) {
+  find_writer(path);
+  check_output_path(path);
+}
+
+}  // namespace pith

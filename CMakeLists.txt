@@ -34,6 +34,7 @@ if(NOT PROJECT_IS_TOP_LEVEL)
 endif()
 if(PITH_NETS)
   include(cmake/cudnn.cmake)
+  include(cmake/gdal.cmake)
 endif()
 include(cmake/targets.cmake)
 

@@ -33,6 +33,8 @@ pith_add_program(bench_grouping
   LIBRARIES pith_bench_scenes pith_ops_grouping)
 pith_compile_quickly(-O1 SOURCES descriptors.cpp grouping.cpp scenes.cpp search_rows.cpp)
 
+pith_without_gdal(bench_sampling bench_projection bench_pooling bench_descriptors bench_grouping)
+
 pith_add_program(bench_nets
   SOURCES nets.cpp
   LIBRARIES pith_bench_harness pith_nets_training pith_datasets_synthetic_set)

@@ -3,10 +3,23 @@ pith_add_layer(datasets)
 
 pith_add_part(datasets core PRECOMPILED
   SOURCES
-    core/attribute.cpp core/coordinate_system.cpp core/parallel.cpp core/point_cloud.cpp
-    core/waveforms.cpp
+    core/attribute.cpp core/parallel.cpp core/point_cloud.cpp core/waveforms.cpp
   PUBLIC pith_ops_headers)
-pith_compile_quickly(-Og SOURCES core/coordinate_system.cpp core/waveforms.cpp)
+pith_compile_quickly(-Og SOURCES core/waveforms.cpp)
+
+# core/coordinate_system.hpp has two implementations, and each program or shared library links one.
+pith_add_part(datasets gdal
+  SOURCES
+    gdal/coordinate_system.cpp gdal/definition.cpp gdal/geo_keys.cpp gdal/library.cpp
+    gdal/transformation.cpp
+  PRIVATE pith_gdal_headers pith_ops_headers ${CMAKE_DL_LIBS})
+add_library(pith_datasets_gdal_absent STATIC gdal/absent.cpp)
+pith_compile_options(pith_datasets_gdal_absent)
+target_link_libraries(pith_datasets_gdal_absent PRIVATE pith_datasets_headers pith_ops_headers)
+pith_compile_quickly(-Og TARGETS pith_datasets_gdal pith_datasets_gdal_absent)
+set(is_linked $<NOT:$<STREQUAL:$<TARGET_PROPERTY:TYPE>,STATIC_LIBRARY>>)
+set(suffix $<$<BOOL:$<TARGET_PROPERTY:PITH_WITHOUT_GDAL>>:_absent>)
+target_link_libraries(pith_datasets_core INTERFACE $<${is_linked}:pith_datasets_gdal${suffix}>)
 
 pith_find_header(libfast-float-dev FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.h)
 # Apart from io, so that a program that only reads clouds need not wait for the writers to compile.

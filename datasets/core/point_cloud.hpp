@@ -11,6 +11,7 @@
 #include <vector>
 
 #include <pith/datasets/core/attribute.hpp>
+#include <pith/datasets/core/coordinate_system.hpp>
 
 namespace pith {
 
@@ -22,20 +23,6 @@ struct Metadata;
 inline constexpr std::size_t kMaxCloudPoints = 2'147'483'647;
 /// The most attributes in one file.
 inline constexpr std::size_t kMaxAttributes = 1024;
-
-/// A coordinate system in either or both of the forms that LAS knows. Empty where unknown.
-struct CoordinateSystem {
-  std::string wkt;
-  std::vector<std::uint16_t> geo_keys;  ///< GeoTIFF's key directory, and the values it points to.
-  std::vector<double> geo_doubles;
-  std::string geo_text;
-
-  [[nodiscard]] bool empty() const { return wkt.empty() && geo_keys.empty(); }
-  /// The EPSG code of the horizontal system, where it names one.
-  [[nodiscard]] std::optional<int> epsg() const;
-  /// A projected system known by its code alone.
-  static CoordinateSystem from_epsg(int code);
-};
 
 /// How a digitiser sampled its waveforms: amplitude = offset + gain * sample.
 struct WaveformDescriptor {

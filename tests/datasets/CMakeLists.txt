@@ -5,6 +5,10 @@ pith_add_test(cloud_formats_test
   SOURCES core/point_cloud_test.cpp io/cloud_file_test.cpp io/text_test.cpp
   LIBRARIES pith_datasets_io)
 
+pith_add_test(coordinate_system_test
+  SOURCES gdal/coordinate_system_test.cpp
+  LIBRARIES pith_datasets_core)
+
 find_package(JPEG REQUIRED)
 find_package(PNG REQUIRED)
 find_package(TIFF REQUIRED)

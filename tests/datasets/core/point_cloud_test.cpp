@@ -94,15 +94,5 @@ TEST(Attribute, IdsAreExactOverAll64Bits) {
   for (const std::size_t i : {1, 2, 3}) EXPECT_EQ(real.id(i), std::nullopt);
 }
 
-TEST(CoordinateSystem, TakesTheCodeOfTheProjectionAndNotOfItsParts) {
-  CoordinateSystem crs;
-  crs.wkt =
-      R"(COMPD_CS["a",PROJCS["b [",GEOGCS["c",AUTHORITY["EPSG","4258"]],)"
-      R"(UNIT["m",AUTHORITY["EPSG","9001"]],AUTHORITY["EPSG","25832"]],AUTHORITY["EPSG","1"]])";
-  EXPECT_EQ(crs.epsg(), 25832);
-  crs.wkt = R"(PROJCRS["local",BASEGEOGCRS["c",ID["EPSG",4258]]])";
-  EXPECT_EQ(crs.epsg(), std::nullopt);
-}
-
 }  // namespace
 }  // namespace pith

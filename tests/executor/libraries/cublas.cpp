@@ -1,7 +1,7 @@
 // The cuBLAS calls that pith makes, as NVIDIA's manual defines them: column-major matrices, leading
 // dimensions, scalars on the host, and work on the handle's stream. It knows nothing of its caller.
 
-#include <cublas_api.h>
+#include <cublas_v2.h>
 
 #include <algorithm>
 #include <cmath>
@@ -12,9 +12,7 @@
 
 #include <pith/tests/executor/stand_in.hpp>
 
-struct cublasContext {
-  cudaStream_t stream = nullptr;
-};
+struct cublasContext : pith::executor::stand_in::Handle {};
 
 namespace {
 
@@ -113,7 +111,7 @@ cublasStatus_t cublasSgemm_v2(cublasHandle_t handle, cublasOperation_t transa,
   }
   if (m == 0 || n == 0 || ((k == 0 || *alpha == 0) && *beta == 1)) return CUBLAS_STATUS_SUCCESS;
   if (C == nullptr) return CUBLAS_STATUS_INVALID_VALUE;
-  stand_in::enqueue(handle->stream, kSgemm,
+  stand_in::enqueue(*handle, kSgemm,
                     [=, scale = *alpha, kept = *beta] { multiply(scale, a, b, kept, C, ldc); });
   return CUBLAS_STATUS_SUCCESS;
 }

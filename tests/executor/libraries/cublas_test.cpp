@@ -1,11 +1,13 @@
 // What NVIDIA's manual says of cublasSgemm. On a GPU these run against the real library, which
 // keeps the stand-in honest.
 #include <cublas_v2.h>
+#include <cuda_runtime_api.h>
 
 #include <cmath>
 
 #include <gmock/gmock.h>
 
+#include <pith/tests/executor/hooks.hpp>
 #include <pith/tests/ops/run.hpp>
 
 namespace pith {
@@ -72,6 +74,22 @@ TEST_F(Cublas_cuda, RefusesBadArguments) {
     EXPECT_EQ(status, CUBLAS_STATUS_INVALID_VALUE);
   }
   run_->context().synchronize();
+}
+
+TEST_F(Cublas_cuda, AHandleServesTheDeviceThatItWasCreatedOn) {
+  if (!executor::present()) GTEST_SKIP() << "not on the executor";
+  Buffer<float> x = matrix({3, 0});
+  const auto square_on = [&](int device, cublasHandle_t handle) {
+    cudaSetDevice(device);
+    if (handle == nullptr) cublasCreate(&handle);
+    cublasSgemm(handle, CUBLAS_OP_N, CUBLAS_OP_N, 1, 1, 1, &one_, x.data(), 1, x.data(), 1, &zero_,
+                x.data() + 1, 1);
+    cudaDeviceSynchronize();
+  };
+  EXPECT_DEATH(square_on(1, handle_), "cublasSgemm is given a handle of device 0");
+  EXPECT_DEATH(square_on(1, nullptr), "cublasSgemm on device 1 is given memory of device 0");
+  square_on(0, handle_);
+  EXPECT_THAT(run_->read(x.span()), ElementsAre(3, 9));
 }
 
 }  // namespace

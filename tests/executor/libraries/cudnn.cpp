@@ -16,9 +16,7 @@
 
 #include <pith/tests/executor/stand_in.hpp>
 
-struct cudnnContext {
-  cudaStream_t stream = nullptr;
-};
+struct cudnnContext : pith::executor::stand_in::Handle {};
 
 /// All extents are 0 until it is set.
 struct cudnnTensorStruct {
@@ -95,7 +93,7 @@ class Call {
        cudnnConvolutionDescriptor_t how, cudnnTensorDescriptor_t y)
       : result_(result) {
     if (!exists(handle) || !exists(x) || !exists(w) || !exists(how) || !exists(y)) return;
-    stream_ = handle->stream;
+    handle_ = *handle;
     shapes_ = {*x, *w, *y};
     how_ = *how;
     if (x->n == 0 || w->n == 0 || how->stride[0] == 0) return;
@@ -140,7 +138,7 @@ class Call {
     }
     const float scale = *static_cast<const float*>(alpha);
     const float kept = *static_cast<const float*>(beta);
-    stand_in::enqueue(stream_, name, [=, *this] {
+    stand_in::enqueue(handle_, name, [=, *this] {
       if (bytes > 0) std::memset(stand_in::write(workspace, bytes, name), 0xFF, bytes);
       std::array<std::vector<float>, 3> values;
       for (const Result i : {kX, kW, kY}) {
@@ -209,7 +207,7 @@ class Call {
 
   Result result_;
   cudnnStatus_t status_ = kBad;
-  cudaStream_t stream_ = nullptr;
+  stand_in::Handle handle_{.device = 0};
   std::array<cudnnTensorStruct, 3> shapes_{};
   cudnnConvolutionStruct how_{};
 };

@@ -1,3 +1,5 @@
+// Allocates device memory, and checks the accesses that copies and library stand-ins make to it.
+
 #include <pith/tests/executor/machine/device_memory.hpp>
 
 #include <sys/mman.h>
@@ -23,7 +25,7 @@ struct sigaction previous_action;
 
 void on_segmentation_fault(int /*signal*/, siginfo_t* info, void* /*context*/) {
   const std::uint64_t address = address_of(info->si_addr);
-  if (device_memory().arena().contains(address)) {
+  if (device_memory().owner(address)) {
     fault("device pointer used on the host: {}", device_memory().describe(address));
   }
   // Not ours: the instruction runs again and meets the former handler.
@@ -31,7 +33,7 @@ void on_segmentation_fault(int /*signal*/, siginfo_t* info, void* /*context*/) {
 }
 
 void* reserve(int protection) {
-  void* range = mmap(nullptr, DeviceMemory::Arena::kBytes, protection,
+  void* range = mmap(nullptr, kMaxDevices * DeviceMemory::Arena::kBytes, protection,
                      MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   if (range == MAP_FAILED) fault("cannot reserve address space for the device; see `ulimit -v`");
   return range;
@@ -52,52 +54,66 @@ bool holds(const Ranges& ranges, std::uint64_t address, std::uint64_t bytes) {
 }  // namespace
 
 DeviceMemory::DeviceMemory()
-    : arena_{address_of(reserve(PROT_NONE)),
-             static_cast<std::byte*>(reserve(PROT_READ | PROT_WRITE)),
-             static_cast<State*>(reserve(PROT_READ | PROT_WRITE))},
-      next_(arena_.base + kGapBytes) {
+    : base_(address_of(reserve(PROT_NONE))),
+      contents_(static_cast<std::byte*>(reserve(PROT_READ | PROT_WRITE))),
+      states_(static_cast<State*>(reserve(PROT_READ | PROT_WRITE))) {
+  for (int device = 0; device < kMaxDevices; ++device)
+    next_[device] = arena(device).base + kGapBytes;
   struct sigaction action {};
   action.sa_sigaction = on_segmentation_fault;
   action.sa_flags = SA_SIGINFO;
   sigaction(SIGSEGV, &action, &previous_action);
 }
 
-std::uint64_t DeviceMemory::find_room(std::uint64_t from, std::uint64_t bytes) const {
+std::optional<int> DeviceMemory::owner(std::uint64_t address) const {
+  const std::uint64_t device = (address - base_) / Arena::kBytes;
+  if (device >= kMaxDevices) return std::nullopt;
+  return static_cast<int>(device);
+}
+
+void DeviceMemory::check_owner(std::uint64_t address, int device, std::string_view who) const {
+  if (const int other = owner(address).value_or(device); other != device) {
+    fault("wrong device: {} on device {} is given memory of device {}: {}", who, device, other,
+          describe(address));
+  }
+}
+
+std::uint64_t DeviceMemory::find_room(int device, std::uint64_t from, std::uint64_t bytes) const {
   for (auto next = allocations_.lower_bound(from);
        next != allocations_.end() && next->first < from + bytes + kGapBytes; ++next) {
     from = next->first + round_up(next->second, kGapBytes) + kGapBytes;
   }
-  return arena_.contains(from + bytes + kGapBytes) ? from : 0;
+  return arena(device).contains(from + bytes + kGapBytes) ? from : 0;
 }
 
-std::uint64_t DeviceMemory::allocate(std::uint64_t bytes) {
-  if (bytes > kDeviceBytes - allocated_bytes_) return 0;
+std::uint64_t DeviceMemory::allocate(int device, std::uint64_t bytes) {
+  if (bytes > kDeviceBytes - allocated_bytes_[device]) return 0;
   // Addresses come round again as late as possible, so that a stale pointer stays invalid.
   const std::uint64_t span = round_up(bytes, kGapBytes);
-  std::uint64_t address = find_room(next_, span);
+  std::uint64_t address = find_room(device, next_[device], span);
   if (address == 0) {
     freed_.clear();
-    address = find_room(arena_.base + kGapBytes, span);
+    address = find_room(device, arena(device).base + kGapBytes, span);
   }
   if (address == 0) return 0;
-  next_ = address + span + kGapBytes;
+  next_[device] = address + span + kGapBytes;
   allocations_[address] = bytes;
-  allocated_bytes_ += bytes;
+  allocated_bytes_[device] += bytes;
 
-  const std::uint64_t offset = address - arena_.base;
-  std::fill_n(reinterpret_cast<std::uint32_t*>(arena_.contents + offset), (bytes + 3) / 4, kPoison);
-  std::memset(arena_.states + offset, kUnwritten, bytes);
+  const std::uint64_t offset = address - base_;
+  std::fill_n(reinterpret_cast<std::uint32_t*>(contents_ + offset), (bytes + 3) / 4, kPoison);
+  std::memset(states_ + offset, kUnwritten, bytes);
   return address;
 }
 
 void DeviceMemory::release(std::uint64_t address) {
   const auto found = allocations_.find(address);
   if (found == allocations_.end()) fault("invalid free: {}", describe(address));
-  const std::uint64_t offset = address - arena_.base;
+  const std::uint64_t offset = address - base_;
   const std::uint64_t span = round_up(found->second, kGapBytes);
-  madvise(arena_.contents + offset, span, MADV_DONTNEED);
-  madvise(arena_.states + offset, span, MADV_DONTNEED);  // reads as kUnallocated again
-  allocated_bytes_ -= found->second;
+  madvise(contents_ + offset, span, MADV_DONTNEED);
+  madvise(states_ + offset, span, MADV_DONTNEED);  // reads as kUnallocated again
+  allocated_bytes_[offset / Arena::kBytes] -= found->second;
   freed_.insert(allocations_.extract(found));
 }
 
@@ -112,18 +128,18 @@ bool DeviceMemory::is_pinned(std::uint64_t address, std::uint64_t bytes) const {
 }
 
 std::byte* DeviceMemory::locate(std::uint64_t address, std::uint64_t bytes, std::string_view who) {
-  if (holds(allocations_, address, bytes)) return arena_.contents + (address - arena_.base);
+  if (holds(allocations_, address, bytes)) return contents_ + (address - base_);
   if (bytes == 0 || is_pinned(address, bytes)) return pointer_to(address);
   fault("{} in {}: {} bytes at {}",
-        arena_.contains(address) ? "out-of-bounds access" : "host pointer used on the device", who,
-        bytes, describe(address));
+        owner(address) ? "out-of-bounds access" : "host pointer used on the device", who, bytes,
+        describe(address));
 }
 
 const std::byte* DeviceMemory::read(std::uint64_t address, std::uint64_t bytes,
                                     std::string_view who) {
   const std::byte* contents = locate(address, bytes, who);
-  if (arena_.contains(address)) {
-    const State* states = arena_.states + (address - arena_.base);
+  if (owner(address)) {
+    const State* states = states_ + (address - base_);
     if (const void* hole = std::memchr(states, kUnwritten, bytes)) {
       fault("read of unwritten global memory in {}: {}", who,
             describe(address + (static_cast<const State*>(hole) - states)));
@@ -134,8 +150,8 @@ const std::byte* DeviceMemory::read(std::uint64_t address, std::uint64_t bytes,
 
 std::byte* DeviceMemory::write(std::uint64_t address, std::uint64_t bytes, std::string_view who) {
   std::byte* contents = locate(address, bytes, who);
-  if (arena_.contains(address)) {
-    std::memset(arena_.states + (address - arena_.base), kWritten, bytes);
+  if (owner(address)) {
+    std::memset(states_ + (address - base_), kWritten, bytes);
   }
   return contents;
 }
@@ -146,11 +162,11 @@ void DeviceMemory::copy(std::uint64_t to, std::uint64_t from, std::uint64_t byte
     fault("{} between overlapping ranges: {} bytes to {}", who, bytes, describe(to));
   }
   std::memmove(locate(to, bytes, who), locate(from, bytes, who), bytes);
-  std::memmove(arena_.states + (to - arena_.base), arena_.states + (from - arena_.base), bytes);
+  std::memmove(states_ + (to - base_), states_ + (from - base_), bytes);
 }
 
 std::string DeviceMemory::describe(std::uint64_t address) const {
-  if (!arena_.contains(address)) return fmt::format("{:#x}, which is not device memory", address);
+  if (!owner(address)) return fmt::format("{:#x}, which is not device memory", address);
   if (holds(freed_, address, 1)) return fmt::format("{:#x}, in memory that was freed", address);
   if (const auto* near = at_or_before(allocations_, address + kGapBytes / 2)) {
     return fmt::format("{:#x}, offset {} of an allocation of {} bytes", address,

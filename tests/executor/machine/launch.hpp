@@ -1,5 +1,7 @@
 #pragma once
 
+// A kernel launch: its shape, its arguments, and the call that runs it.
+
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -12,6 +14,7 @@ namespace pith::executor {
 
 struct Launch {
   const Program* program = nullptr;
+  int device = 0;
   std::array<std::uint32_t, 3> grid_size{};
   std::array<std::uint32_t, 3> block_size{};
   std::uint32_t dynamic_shared_bytes = 0;

@@ -1,12 +1,13 @@
 #pragma once
 
-// The limits of an A100 (compute capability 8.0).
+// The limits of the simulated machine, whose devices are A100s (compute capability 8.0).
 
 #include <array>
 #include <cstdint>
 
 namespace pith::executor {
 
+inline constexpr int kMaxDevices = 2;
 inline constexpr int kMultiprocessors = 108;
 inline constexpr int kMaxThreadsPerBlock = 1024;
 inline constexpr int kMaxThreadsPerMultiprocessor = 2048;
@@ -20,7 +21,7 @@ inline constexpr int kOptInSharedBytes = 163 * 1024;
 inline constexpr int kSharedBytesPerMultiprocessor = 164 * 1024;
 inline constexpr int kReservedSharedBytes = 1024;
 
-/// Less than the card has, because the host must hold it twice over.
+/// For each device. Less than the card has, because the host must hold it twice over.
 inline constexpr std::uint64_t kDeviceBytes = 8ULL << 30;
 
 constexpr std::uint64_t round_up(std::uint64_t value, std::uint64_t multiple) {

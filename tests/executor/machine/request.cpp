@@ -132,9 +132,13 @@ void Request::count_bank_conflicts() const {
   }
 }
 
+inline DeviceMemory::Arena Request::own_arena() const {
+  return device_memory().arena(warp_.block().launch().device);
+}
+
 /// Whether the whole warp takes one stretch of the arena.
 bool Request::is_one_run(Mask lanes) const {
-  const DeviceMemory::Arena& arena = device_memory().arena();
+  const DeviceMemory::Arena arena = own_arena();
   return consecutive_ && lanes == kAllLanes && arena.contains(addresses_.front()) &&
          arena.contains(addresses_.back());
 }
@@ -142,7 +146,7 @@ bool Request::is_one_run(Mask lanes) const {
 /// Pinned memory, memory that is not wholly written, or a fault.
 std::byte* Request::unusual_global(int lane, bool writes) const {
   const DeviceMemory& memory = device_memory();
-  const DeviceMemory::Arena& arena = memory.arena();
+  const DeviceMemory::Arena arena = own_arena();
   const std::uint64_t address = addresses_[lane];
   const auto fail = [&](std::string_view what) {
     warp_.fail(instruction_, lane,
@@ -151,6 +155,10 @@ std::byte* Request::unusual_global(int lane, bool writes) const {
   };
   if (!arena.contains(address)) {
     if (memory.is_pinned(address, bytes_)) return pointer_to(address);
+    if (const std::optional<int> owner = memory.owner(address)) {
+      fail(fmt::format("wrong device: a kernel on device {} uses memory of device {}",
+                       warp_.block().launch().device, *owner));
+    }
     fail(address < 4096 ? "null pointer used on the device" : "host pointer used on the device");
   }
   const DeviceMemory::State* states = arena.states + (address - arena.base);
@@ -175,7 +183,7 @@ const std::byte* Request::parameter(int lane) const {
 
 template <std::uint32_t kBytes>
 void Request::load_global(Mask lanes, std::byte* values) const {
-  const DeviceMemory::Arena arena = device_memory().arena();
+  const DeviceMemory::Arena arena = own_arena();
   constexpr std::size_t kWarpBytes = std::size_t{kBytes} * kLanes;
   if (const std::uint64_t offset = addresses_[0] - arena.base;
       is_one_run(lanes) &&
@@ -194,7 +202,7 @@ void Request::load_global(Mask lanes, std::byte* values) const {
 
 template <std::uint32_t kBytes>
 void Request::store_global(Mask lanes, const std::byte* values) const {
-  const DeviceMemory::Arena arena = device_memory().arena();
+  const DeviceMemory::Arena arena = own_arena();
   constexpr std::size_t kWarpBytes = std::size_t{kBytes} * kLanes;
   if (const std::uint64_t offset = addresses_[0] - arena.base;
       is_one_run(lanes) && arena.states[offset] != DeviceMemory::kUnallocated &&

@@ -3,6 +3,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include <pith/tests/executor/machine/device_memory.hpp>
 #include <pith/tests/executor/machine/warp.hpp>
 
 namespace pith::executor {
@@ -37,6 +38,7 @@ class Request {
   template <std::uint32_t kBytes>
   void store_sized(Mask lanes, const std::byte* values) const;
 
+  [[nodiscard]] DeviceMemory::Arena own_arena() const;
   [[nodiscard]] bool is_one_run(Mask lanes) const;
   [[nodiscard]] std::byte* unusual_global(int lane, bool writes) const;
   [[nodiscard]] const std::byte* parameter(int lane) const;

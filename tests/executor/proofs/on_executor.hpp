@@ -1,5 +1,8 @@
 #pragma once
 
+// The fixture and the assertion for tests of the executor's own checks.
+
+#include <cuda_runtime_api.h>
 #include <gtest/gtest.h>
 
 #include <pith/tests/executor/hooks.hpp>
@@ -18,6 +21,10 @@ class OnExecutor : public testing::Test {
 }  // namespace pith::executor
 
 /// The statement, which comes last because a launch has commas in it, must end the process with a
-/// fault whose message matches the pattern.
-#define EXPECT_FAULT(pattern, ...) \
-  EXPECT_EXIT(([&] { __VA_ARGS__; }()), testing::ExitedWithCode(70), pattern)
+/// fault whose message matches the pattern, at the latest when the device is waited for.
+#define EXPECT_FAULT(pattern, ...)       \
+  EXPECT_EXIT(([&] {                     \
+                __VA_ARGS__;             \
+                cudaDeviceSynchronize(); \
+              }()),                      \
+              testing::ExitedWithCode(70), pattern)

@@ -1,3 +1,5 @@
+// Finds the PTX in a fat binary, and gives its variables their memory and first values.
+
 #include <pith/tests/executor/ptx/module.hpp>
 
 #include <cstdlib>
@@ -73,12 +75,13 @@ bool in_device_memory(const Variable& variable) {
 
 }  // namespace
 
-Module::Module(const void* fat_binary)
+Module::Module(const void* fat_binary, int device)
     : text_(find_ptx(fat_binary)), outline_(parse_outline(text_)) {
   std::uint64_t function_address = kFirstFunctionAddress;
   for (const auto& [name, signature] : outline_.functions) addresses_[name] = function_address++;
   for (const auto& [name, variable] : outline_.variables) {
-    if (in_device_memory(variable)) addresses_[name] = device_memory().allocate(variable.bytes);
+    if (!in_device_memory(variable)) continue;
+    addresses_[name] = device_memory().allocate(device, variable.bytes);
   }
   for (const auto& [name, variable] : outline_.variables) {
     if (in_device_memory(variable) && variable.bytes > 0) initialise(variable);

@@ -1,5 +1,7 @@
 #pragma once
 
+// The PTX of one source file, loaded on one device.
+
 #include <cstdint>
 #include <map>
 #include <optional>
@@ -9,11 +11,12 @@
 
 namespace pith::executor {
 
-/// One translation unit's PTX, with its __device__ and __constant__ variables in device memory.
+/// One translation unit's PTX, with its __device__ and __constant__ variables in one device's
+/// memory.
 class Module {
  public:
   /// @param fat_binary  What nvcc passed to __cudaRegisterFatBinary.
-  explicit Module(const void* fat_binary);
+  Module(const void* fat_binary, int device);
 
   [[nodiscard]] std::string_view text() const { return text_; }
   [[nodiscard]] const Outline& outline() const { return outline_; }

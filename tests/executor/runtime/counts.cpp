@@ -17,10 +17,11 @@ void write_report(FatBinary& binary) {
   for (Kernel& kernel : kernels()) {
     const Counts& counts = kernel.total;
     if (kernel.binary != &binary || counts.launches == 0) continue;
-    rows += fmt::format("{}\t{}\t{}\t{}\t{}\t{}\t{}\t{}\t{}\t{}\n", kernel.symbol,
-                        kernel.program().name, kernel.largest_block, kernel.largest_shared_bytes,
-                        counts.launches, counts.warp_instructions, counts.lane_instructions,
-                        counts.barriers, counts.global_sectors, counts.bank_conflicts);
+    rows +=
+        fmt::format("{}\t{}\t{}\t{}\t{}\t{}\t{}\t{}\t{}\t{}\n", kernel.symbol,
+                    readable_name(kernel.symbol), kernel.largest_block, kernel.largest_shared_bytes,
+                    counts.launches, counts.warp_instructions, counts.lane_instructions,
+                    counts.barriers, counts.global_sectors, counts.bank_conflicts);
   }
   if (rows.empty()) return;
 
@@ -34,17 +35,19 @@ void write_report(FatBinary& binary) {
 }
 
 extern "C" void pith_executor_counts(const char* name_part, Counts* sum) {
-  const auto lock = lock_device();
+  const auto lock = lock_runtime();
+  finish_all_devices();
   for (Kernel& kernel : kernels()) {
     if (kernel.since_reset.launches > 0 &&
-        kernel.program().name.find(name_part) != std::string::npos) {
+        readable_name(kernel.symbol).find(name_part) != std::string::npos) {
       *sum += kernel.since_reset;
     }
   }
 }
 
 extern "C" void pith_executor_reset_counts() {
-  const auto lock = lock_device();
+  const auto lock = lock_runtime();
+  finish_all_devices();
   for (Kernel& kernel : kernels()) kernel.since_reset = {};
 }
 

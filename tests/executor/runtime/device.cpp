@@ -1,6 +1,7 @@
-// The one device that there is, and errors.
+// The devices, each thread's current device, and errors.
 
 #include <algorithm>
+#include <atomic>
 #include <cstdio>
 #include <utility>
 
@@ -8,6 +9,7 @@
 #include <pith/tests/executor/machine/lanes.hpp>
 #include <pith/tests/executor/machine/limits.hpp>
 #include <pith/tests/executor/runtime/api.hpp>
+#include <pith/tests/executor/settings.hpp>
 
 namespace pith::executor {
 namespace {
@@ -16,6 +18,11 @@ constexpr int kL2Bytes = 40 << 20;
 constexpr int kConstantBytes = 64 << 10;
 
 thread_local cudaError_t last_error = cudaSuccess;
+thread_local int device_of_thread = 0;
+std::array<std::atomic<bool>, kMaxDevices> contexts;
+
+int capability() { return settings().capability.value_or(80); }
+int driver_version() { return settings().driver_version.value_or(CUDART_VERSION); }
 
 struct ErrorText {
   cudaError_t error;
@@ -33,6 +40,12 @@ constexpr std::array kErrorTexts = std::to_array<ErrorText>({
     {cudaErrorMissingConfiguration, "cudaErrorMissingConfiguration", "launch without <<<...>>>"},
     {cudaErrorHostMemoryNotRegistered, "cudaErrorHostMemoryNotRegistered", "memory is not pinned"},
     {cudaErrorStreamCaptureUnsupported, "cudaErrorStreamCaptureUnsupported", "cannot be captured"},
+    {cudaErrorNotReady, "cudaErrorNotReady", "device not ready"},
+    {cudaErrorNoDevice, "cudaErrorNoDevice", "no CUDA-capable device is detected"},
+    {cudaErrorInsufficientDriver, "cudaErrorInsufficientDriver",
+     "CUDA driver version is insufficient for CUDA runtime version"},
+    {cudaErrorNoKernelImageForDevice, "cudaErrorNoKernelImageForDevice",
+     "no kernel image is available for execution on the device"},
     {cudaErrorUnknown, "cudaErrorUnknown", "unknown error"},
 });
 
@@ -43,7 +56,9 @@ const ErrorText& text_of(cudaError_t error) {
 int attribute_value(cudaDeviceAttr attribute) {
   switch (attribute) {
     case cudaDevAttrComputeCapabilityMajor:
-      return 8;
+      return capability() / 10;
+    case cudaDevAttrComputeCapabilityMinor:
+      return capability() % 10;
     case cudaDevAttrWarpSize:
       return kLanes;
     case cudaDevAttrMultiProcessorCount:
@@ -87,7 +102,6 @@ int attribute_value(cudaDeviceAttr attribute) {
     case cudaDevAttrClockRate:
     case cudaDevAttrMemoryClockRate:
     case cudaDevAttrGlobalMemoryBusWidth:
-    case cudaDevAttrComputeCapabilityMinor:
     case cudaDevAttrComputeMode:
     case cudaDevAttrIntegrated:
     case cudaDevAttrClusterLaunch:
@@ -99,12 +113,36 @@ int attribute_value(cudaDeviceAttr attribute) {
 }
 
 cudaError_t check_device(int device) {
-  return device == 0 ? cudaSuccess : report(cudaErrorInvalidDevice);
+  if (const cudaError_t error = check_driver(); error != cudaSuccess) return error;
+  return device >= 0 && device < settings().devices ? cudaSuccess : report(cudaErrorInvalidDevice);
 }
 
 }  // namespace
 
 cudaError_t report(cudaError_t error) { return last_error = error; }
+
+cudaError_t check_driver() {
+  // A runtime works with any driver of its own major version.
+  if (driver_version() / 1000 < CUDART_VERSION / 1000) return report(cudaErrorInsufficientDriver);
+  return settings().devices > 0 ? cudaSuccess : report(cudaErrorNoDevice);
+}
+
+int current_device() { return device_of_thread; }
+void set_current_device(int device) { device_of_thread = device; }
+
+bool has_context(int device) { return contexts[device]; }
+void create_context(int device) { contexts[device] = true; }
+
+int use_current_device() {
+  create_context(current_device());
+  return current_device();
+}
+
+void check_current_device(int owner, std::string_view what, std::string_view call) {
+  if (owner == current_device()) return;
+  fault("wrong device: {} is given {} of device {}, and this thread's current device is {}", call,
+        what, owner, current_device());
+}
 
 extern "C" {
 
@@ -119,20 +157,28 @@ cudaError_t cudaRuntimeGetVersion(int* runtimeVersion) {
 }
 
 cudaError_t cudaDriverGetVersion(int* driverVersion) {
-  return cudaRuntimeGetVersion(driverVersion);
+  *driverVersion = driver_version();
+  return cudaSuccess;
 }
 
 cudaError_t cudaGetDeviceCount(int* count) {
-  *count = 1;
-  return cudaSuccess;
+  const cudaError_t error = check_driver();
+  *count = error == cudaSuccess ? settings().devices : 0;
+  return error;
 }
 
 cudaError_t cudaGetDevice(int* device) {
-  *device = 0;
-  return cudaSuccess;
+  *device = current_device();
+  return check_driver();
 }
 
-cudaError_t cudaSetDevice(int device) { return check_device(device); }
+// Since CUDA 12 this creates the device's primary context at once.
+cudaError_t cudaSetDevice(int device) {
+  if (const cudaError_t error = check_device(device); error != cudaSuccess) return error;
+  set_current_device(device);
+  create_context(device);
+  return cudaSuccess;
+}
 
 cudaError_t cudaDeviceReset() { return cudaDeviceSynchronize(); }
 
@@ -144,7 +190,8 @@ cudaError_t cudaDeviceGetAttribute(int* value, cudaDeviceAttr attr, int device) 
 cudaError_t cudaGetDeviceProperties(cudaDeviceProp* prop, int device) {
   *prop = {};
   std::snprintf(prop->name, sizeof prop->name, "pith PTX executor");
-  prop->major = 8;
+  prop->major = capability() / 10;
+  prop->minor = capability() % 10;
   prop->warpSize = kLanes;
   prop->totalGlobalMem = kDeviceBytes;
   prop->totalConstMem = kConstantBytes;

@@ -1,57 +1,64 @@
-// The driver functions that programs fetch through the runtime: a thread's stack of contexts. Each
-// device has one context, its primary one.
-
-#include <array>
-#include <string_view>
-#include <vector>
+// The few driver functions that programs fetch through the runtime: whether a device has a context,
+// and a thread's stack of contexts. The only context of a device is its primary one.
 
 #include <cuda.h>
 
+#include <array>
+#include <string_view>
+
 #include <pith/tests/executor/machine/fault.hpp>
 #include <pith/tests/executor/runtime/api.hpp>
+#include <pith/tests/executor/settings.hpp>
+
+struct CUctx_st {};
 
 namespace pith::executor {
 namespace {
 
-// A context's handle is the address of its device's entry.
-std::array<char, 64> primary_contexts;
-thread_local std::vector<int> covered_devices;
+std::array<CUctx_st, kMaxDevices> primary_contexts;
 
-CUcontext context_of(int device) {
-  return reinterpret_cast<CUcontext>(&primary_contexts.at(device));
-}
+// The devices to go back to. No destructor, because static destructors may switch devices.
+thread_local std::array<int, 16> covered_devices;
+thread_local std::size_t covered_count = 0;
+
+bool exists(CUdevice device) { return device >= 0 && device < settings().devices; }
 
 CUresult get_device(CUdevice* device, int ordinal) {
-  int count = 0;
-  cudaGetDeviceCount(&count);
   *device = ordinal;
-  return ordinal >= 0 && ordinal < count ? CUDA_SUCCESS : CUDA_ERROR_INVALID_DEVICE;
+  return exists(ordinal) ? CUDA_SUCCESS : CUDA_ERROR_INVALID_DEVICE;
 }
 
-CUresult retain_primary_context(CUcontext* context, CUdevice device) {
-  *context = context_of(device);
+CUresult get_context_state(CUdevice device, unsigned* flags, int* active) {
+  if (!exists(device)) return CUDA_ERROR_INVALID_DEVICE;
+  *flags = 0;
+  *active = has_context(device) ? 1 : 0;
+  return CUDA_SUCCESS;
+}
+
+CUresult retain_context(CUcontext* context, CUdevice device) {
+  if (!exists(device)) return CUDA_ERROR_INVALID_DEVICE;
+  create_context(device);
+  *context = &primary_contexts[device];
   return CUDA_SUCCESS;
 }
 
 CUresult push_context(CUcontext context) {
-  cudaGetDevice(&covered_devices.emplace_back());
-  cudaSetDevice(static_cast<int>(reinterpret_cast<char*>(context) - primary_contexts.data()));
+  covered_devices.at(covered_count++) = current_device();
+  set_current_device(static_cast<int>(context - primary_contexts.data()));
   return CUDA_SUCCESS;
 }
 
 CUresult pop_context(CUcontext* context) {
-  if (covered_devices.empty()) fault("cuCtxPopCurrent without a cuCtxPushCurrent");
-  int device = 0;
-  cudaGetDevice(&device);
-  *context = context_of(device);
-  cudaSetDevice(covered_devices.back());
-  covered_devices.pop_back();
+  if (covered_count == 0) fault("cuCtxPopCurrent without a cuCtxPushCurrent");
+  if (context != nullptr) *context = &primary_contexts[current_device()];
+  set_current_device(covered_devices[--covered_count]);
   return CUDA_SUCCESS;
 }
 
 void* driver_function(std::string_view name) {
   if (name == "cuDeviceGet") return reinterpret_cast<void*>(get_device);
-  if (name == "cuDevicePrimaryCtxRetain") return reinterpret_cast<void*>(retain_primary_context);
+  if (name == "cuDevicePrimaryCtxGetState") return reinterpret_cast<void*>(get_context_state);
+  if (name == "cuDevicePrimaryCtxRetain") return reinterpret_cast<void*>(retain_context);
   if (name == "cuCtxPushCurrent") return reinterpret_cast<void*>(push_context);
   if (name == "cuCtxPopCurrent") return reinterpret_cast<void*>(pop_context);
   fault("unknown driver function {}", name);

@@ -30,8 +30,8 @@ thread_local std::array<Configuration, 16> configurations;
 thread_local std::size_t configuration_count = 0;
 
 std::uint64_t dynamic_shared_limit(Kernel& kernel) {
-  return kernel.dynamic_shared_limit.value_or(kDefaultSharedBytes -
-                                              kernel.program().static_shared_bytes);
+  return kernel.dynamic_shared_limits[current_device()].value_or(
+      kDefaultSharedBytes - kernel.program().static_shared_bytes);
 }
 
 std::uint64_t thread_limit(const Kernel& kernel) {
@@ -62,14 +62,25 @@ void check_limits(Kernel& kernel, const Launch& launch, std::size_t shared_bytes
   }
 }
 
-std::uint64_t grid_workspace() {
+std::uint64_t grid_workspace(int device) {
   constexpr std::uint64_t kBytes = 8;
-  static const std::uint64_t address = [] {
-    const std::uint64_t zeros = device_memory().allocate(kBytes);
-    std::memset(device_memory().write(zeros, kBytes, "a cooperative launch"), 0, kBytes);
-    return zeros;
-  }();
+  static std::array<std::uint64_t, kMaxDevices> addresses;
+  std::uint64_t& address = addresses[device];
+  if (address == 0) {
+    address = device_memory().allocate(device, kBytes);
+    std::memset(device_memory().write(address, kBytes, "a cooperative launch"), 0, kBytes);
+  }
   return address;
+}
+
+/// Reports why the current device cannot run the kernel, if it cannot.
+cudaError_t check_loads(Kernel& kernel) {
+  if (const cudaError_t error = check_driver(); error != cudaSuccess) return error;
+  use_current_device();
+  const int built_for = kernel.binary->module().outline().architecture;
+  return built_for > settings().capability.value_or(built_for)
+             ? report(cudaErrorNoKernelImageForDevice)
+             : cudaSuccess;
 }
 
 void list_barriers(const Program& program) {
@@ -81,22 +92,25 @@ void list_barriers(const Program& program) {
 }
 
 cudaError_t launch_kernel(const void* function, const Configuration& configuration, void** args) {
-  const auto lock = lock_device();
+  const auto lock = lock_runtime();
   Kernel& kernel = kernel_for(function);
+  if (const cudaError_t error = check_loads(kernel); error != cudaSuccess) return error;
   const Program& program = kernel.program();
   const auto& [grid, block, shared_bytes, stream, cooperative] = configuration;
+  check_current_device(device_of(stream), "a stream", program.name);
   Launch launch{&program,
+                current_device(),
                 {grid.x, grid.y, grid.z},
                 {block.x, block.y, block.z},
                 static_cast<std::uint32_t>(shared_bytes),
                 std::vector<std::byte>(program.parameter_bytes)};
   check_limits(kernel, launch, shared_bytes, cooperative);
-  if (cooperative) launch.grid_workspace = grid_workspace();
+  if (cooperative) launch.grid_workspace = grid_workspace(launch.device);
   if (settings().lists_barriers) list_barriers(program);
   for (const Extent& parameter : program.routines.at(program.kernel).parameters) {
     std::memcpy(&launch.parameters[parameter.offset], *args++, parameter.bytes);
   }
-  return enqueue(stream, program.name, [&kernel, launch = std::move(launch)] {
+  auto run = [&kernel, launch = std::move(launch)] {
     const Counts counts = execute(launch);
     kernel.total += counts;
     kernel.since_reset += counts;
@@ -104,7 +118,8 @@ cudaError_t launch_kernel(const void* function, const Configuration& configurati
     kernel.largest_shared_bytes =
         std::max(kernel.largest_shared_bytes,
                  launch.program->static_shared_bytes + launch.dynamic_shared_bytes);
-  });
+  };
+  return enqueue(stream, program.name, {std::move(run)});
 }
 
 }  // namespace
@@ -158,8 +173,9 @@ cudaError_t cudaLaunchKernelExC(const cudaLaunchConfig_t* config, const void* fu
 }
 
 cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attr, const void* func) {
-  const auto lock = lock_device();
+  const auto lock = lock_runtime();
   Kernel& kernel = kernel_for(func);
+  if (const cudaError_t error = check_loads(kernel); error != cudaSuccess) return error;
   *attr = {};
   attr->sharedSizeBytes = kernel.program().static_shared_bytes;
   attr->maxThreadsPerBlock = static_cast<int>(thread_limit(kernel));
@@ -171,14 +187,14 @@ cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attr, const void* func) {
 }
 
 cudaError_t cudaFuncSetAttribute(const void* func, cudaFuncAttribute attr, int value) {
-  const auto lock = lock_device();
+  const auto lock = lock_runtime();
   Kernel& kernel = kernel_for(func);
   if (attr == cudaFuncAttributePreferredSharedMemoryCarveout) return cudaSuccess;
   if (attr != cudaFuncAttributeMaxDynamicSharedMemorySize || value < 0 ||
       value + kernel.program().static_shared_bytes > kOptInSharedBytes) {
     return report(cudaErrorInvalidValue);
   }
-  kernel.dynamic_shared_limit = value;
+  kernel.dynamic_shared_limits[use_current_device()] = value;
   return cudaSuccess;
 }
 
@@ -190,7 +206,7 @@ cudaError_t cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int* numBlock
                                                                    int blockSize,
                                                                    size_t dynamicSMemSize,
                                                                    unsigned /*flags*/) {
-  const auto lock = lock_device();
+  const auto lock = lock_runtime();
   if (blockSize <= 0) return report(cudaErrorInvalidValue);
   Kernel& kernel = kernel_for(func);
   const bool fits = static_cast<std::uint64_t>(blockSize) <= thread_limit(kernel) &&

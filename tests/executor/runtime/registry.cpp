@@ -27,7 +27,13 @@ Registry& registry() {
 
 }  // namespace
 
+const Module& FatBinary::module() {
+  std::optional<Module>& loaded = modules[current_device()];
+  return loaded ? *loaded : loaded.emplace(wrapper, current_device());
+}
+
 const Program& Kernel::program() {
+  std::optional<Program>& linked = programs[current_device()];
   return linked ? *linked : linked.emplace(Linker::link(binary->module(), signature().name));
 }
 
@@ -47,7 +53,7 @@ Kernel& kernel_for(const void* function) {
 }
 
 std::byte* variable_address(const void* symbol) {
-  const auto lock = lock_device();
+  const auto lock = lock_runtime();
   const auto found = registry().variables.find(symbol);
   if (found == registry().variables.end()) fault("{} is not a device variable", symbol);
   const auto& [binary, name] = found->second;
@@ -57,7 +63,7 @@ std::byte* variable_address(const void* symbol) {
 }
 
 extern "C" FatBinary* __cudaRegisterFatBinary(const void* wrapper) {
-  const auto lock = lock_device();
+  const auto lock = lock_runtime();
   FatBinary& binary = registry().binaries.emplace_back();
   binary.wrapper = wrapper;
   return &binary;
@@ -66,13 +72,14 @@ extern "C" FatBinary* __cudaRegisterFatBinary(const void* wrapper) {
 extern "C" void __cudaRegisterFatBinaryEnd(FatBinary* /*binary*/) {}
 
 extern "C" void __cudaUnregisterFatBinary(FatBinary* binary) {
-  const auto lock = lock_device();
+  const auto lock = lock_runtime();
+  finish_all_devices();
   write_report(*binary);
 }
 
 extern "C" void __cudaRegisterFunction(FatBinary* binary, const void* stub,
                                        const char* /*device_function*/, const char* name, ...) {
-  const auto lock = lock_device();
+  const auto lock = lock_runtime();
   Kernel& kernel = kernels().emplace_back();
   kernel.binary = binary;
   kernel.symbol = name;
@@ -81,7 +88,7 @@ extern "C" void __cudaRegisterFunction(FatBinary* binary, const void* stub,
 
 extern "C" void __cudaRegisterVar(FatBinary* binary, const void* shadow,
                                   const char* /*device_address*/, const char* name, ...) {
-  const auto lock = lock_device();
+  const auto lock = lock_runtime();
   registry().variables[shadow] = {binary, name};
 }
 

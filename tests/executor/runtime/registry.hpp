@@ -1,5 +1,9 @@
 #pragma once
 
+// The kernels and variables that the program registered. As on real cards, each device has its own
+// copy of them, and the functions here use that of the current device.
+
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <deque>
@@ -7,6 +11,7 @@
 #include <string>
 
 #include <pith/tests/executor/hooks.hpp>
+#include <pith/tests/executor/machine/limits.hpp>
 #include <pith/tests/executor/machine/program.hpp>
 #include <pith/tests/executor/ptx/module.hpp>
 
@@ -15,16 +20,17 @@ namespace pith::executor {
 /// A registered fat binary. Nothing in it is read until the program uses it.
 struct FatBinary {
   const void* wrapper = nullptr;
-  std::optional<Module> parsed;
+  std::array<std::optional<Module>, kMaxDevices> modules;
 
-  const Module& module() { return parsed ? *parsed : parsed.emplace(wrapper); }
+  const Module& module();
 };
 
 struct Kernel {
   FatBinary* binary = nullptr;
   std::string symbol;
-  std::optional<Program> linked;
-  std::optional<std::uint64_t> dynamic_shared_limit;  ///< From cudaFuncSetAttribute.
+  std::array<std::optional<Program>, kMaxDevices> programs;
+  /// From cudaFuncSetAttribute.
+  std::array<std::optional<std::uint64_t>, kMaxDevices> dynamic_shared_limits;
 
   Counts total;
   Counts since_reset;

@@ -6,6 +6,20 @@ function(pith_report_missing what debian_package)
                       "Elsewhere, install its equivalent or add its prefix to CMAKE_PREFIX_PATH.")
 endfunction()
 
+# For the library libNAME-dev, which the kernels' benchmarks do without: only the programs that use
+# TARGET fail to build. tools/run looks for the name pith_missing_NAME, and installs the library.
+function(pith_report_missing_when_built target name)
+  if(NOT PITH_PROGRAMS)
+    pith_report_missing(${name} lib${name}-dev)
+  endif()
+  message(STATUS "pith: no lib${name}-dev; only the kernels and their benchmarks can be built")
+  add_custom_target(pith_missing_${name} VERBATIM
+    COMMAND ${CMAKE_COMMAND} -E echo "This needs ${name}. On Debian or Ubuntu, run"
+            "'sudo apt-get install lib${name}-dev', and then CMake again."
+    COMMAND ${CMAKE_COMMAND} -E false)
+  add_dependencies(${target} pith_missing_${name})
+endfunction()
+
 # find_package(NAME ...), for a package that DEBIAN_PACKAGE provides. A parent project's own copy
 # comes first.
 macro(pith_find_package debian_package name)

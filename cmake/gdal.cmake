@@ -15,17 +15,9 @@ if(PITH_GDAL_INCLUDE_DIR AND PITH_PROJ_INCLUDE_DIR AND PITH_GDAL_LIBRARY)
     ${PITH_GDAL_INCLUDE_DIR} ${PITH_PROJ_INCLUDE_DIR})
   target_compile_definitions(pith_gdal_headers INTERFACE
     PITH_GDAL_FOLDER="${gdal_folder}" PITH_GDAL_SONAME="${gdal_soname}")
-elseif(PITH_PROGRAMS)
-  # Only the targets that need GDAL fail. tools/run looks for this target's name, and installs GDAL.
-  set(PITH_GDAL_FOUND OFF)
-  message(STATUS "pith: no GDAL (libgdal-dev); only the kernels and their benchmarks can be built")
-  add_custom_target(pith_missing_gdal VERBATIM
-    COMMAND ${CMAKE_COMMAND} -E echo "This needs GDAL. On Debian or Ubuntu, run"
-            "'sudo apt-get install libgdal-dev', and then CMake again."
-    COMMAND ${CMAKE_COMMAND} -E false)
-  add_dependencies(pith_gdal_headers pith_missing_gdal)
 else()
-  pith_report_missing("GDAL 3.6 or later, with PROJ" libgdal-dev)
+  set(PITH_GDAL_FOUND OFF)
+  pith_report_missing_when_built(pith_gdal_headers gdal)
 endif()
 
 # Lets programs that read clouds do without GDAL. To them every coordinate system is unknown.

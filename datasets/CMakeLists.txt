@@ -3,9 +3,10 @@ pith_add_layer(datasets)
 
 pith_add_part(datasets core PRECOMPILED
   SOURCES
-    core/attribute.cpp core/parallel.cpp core/point_cloud.cpp core/waveforms.cpp
+    core/attribute.cpp core/metric_frame.cpp core/parallel.cpp core/point_cloud.cpp
+    core/waveforms.cpp
   PUBLIC pith_ops_headers)
-pith_compile_quickly(-Og SOURCES core/waveforms.cpp)
+pith_compile_quickly(-Og SOURCES core/metric_frame.cpp core/waveforms.cpp)
 
 # core/coordinate_system.hpp has two implementations, and each program or shared library links one.
 pith_add_part(datasets gdal
@@ -26,20 +27,20 @@ pith_find_header(libfast-float-dev FAST_FLOAT_INCLUDE_DIR fast_float/fast_float.
 pith_add_part(datasets readers PRECOMPILED
   SOURCES
     io/cloud_file.cpp io/columns.cpp io/csv.cpp io/input.cpp io/output_file.cpp io/records.cpp
-    io/text_encoding.cpp
+    io/text_encoding.cpp io/units.cpp
     io/las/point_format.cpp io/las/reader.cpp
     io/laz/chunks.cpp io/laz/layered.cpp io/laz/pointwise.cpp io/laz/predictors.cpp
     io/laz/range_decoder.cpp
     io/npy/reader.cpp io/ply/reader.cpp
-    io/text/cells.cpp io/text/lookalikes.cpp io/text/reader.cpp io/text/rows.cpp
-    io/text/sample.cpp
+    io/text/cells.cpp io/text/lookalikes.cpp io/text/ptx.cpp io/text/reader.cpp
+    io/text/rows.cpp io/text/sample.cpp
   PUBLIC pith_datasets_core)
 target_include_directories(pith_datasets_readers SYSTEM PRIVATE ${FAST_FLOAT_INCLUDE_DIR})
 # These only read and write headers, and the first run of any program waits for them to compile.
 pith_compile_quickly(-Og SOURCES
   io/cloud_file.cpp io/columns.cpp io/input.cpp io/output_file.cpp
   io/las/point_format.cpp io/las/reader.cpp io/laz/chunks.cpp io/npy/reader.cpp io/ply/reader.cpp
-  io/text/lookalikes.cpp io/text/reader.cpp io/text/sample.cpp)
+  io/text/lookalikes.cpp io/text/ptx.cpp io/text/reader.cpp io/text/sample.cpp io/units.cpp)
 pith_compile_quickly(-O1 SOURCES io/csv.cpp)
 pith_compile_quickly(-O2 SOURCES
   io/text_encoding.cpp io/laz/layered.cpp io/laz/pointwise.cpp io/laz/predictors.cpp
@@ -65,17 +66,28 @@ pith_add_part(datasets images
   PRIVATE JPEG::JPEG PNG::PNG TIFF::TIFF)
 pith_compile_quickly(-O1 TARGETS pith_datasets_images)
 
-pith_add_part(datasets surveys SOURCES surveys/plot.cpp PUBLIC pith_datasets_io)
+pith_add_part(datasets surveys
+  SOURCES surveys/excluded_points.cpp surveys/plot.cpp surveys/single_tree.cpp
+  PUBLIC pith_datasets_io)
 pith_compile_quickly(-O1 TARGETS pith_datasets_surveys)
 
+find_path(PITH_UTF8PROC_INCLUDE_DIR utf8proc.h)
+find_library(PITH_UTF8PROC_LIBRARY utf8proc)
+add_library(pith_utf8proc INTERFACE)
+if(PITH_UTF8PROC_INCLUDE_DIR AND PITH_UTF8PROC_LIBRARY)
+  target_include_directories(pith_utf8proc SYSTEM INTERFACE ${PITH_UTF8PROC_INCLUDE_DIR})
+  target_link_libraries(pith_utf8proc INTERFACE ${PITH_UTF8PROC_LIBRARY})
+else()
+  pith_report_missing_when_built(pith_utf8proc utf8proc)
+endif()
 pith_add_part(datasets sets
   SOURCES
-    sets/dataset.cpp sets/dataset_loader.cpp sets/splits.cpp
-    sets/layouts/class_folders.cpp sets/layouts/file_finder.cpp sets/layouts/letters.cpp
+    sets/dataset.cpp sets/dataset_loader.cpp sets/reading_warnings.cpp sets/splits.cpp
+    sets/layouts/class_folders.cpp sets/layouts/code_page.cpp sets/layouts/file_finder.cpp
     sets/layouts/listing.cpp sets/layouts/manifest.cpp sets/layouts/results.cpp
-    sets/layouts/syssifoss.cpp sets/layouts/table.cpp
+    sets/layouts/syssifoss.cpp sets/layouts/table.cpp sets/layouts/unicode.cpp
   PUBLIC pith_datasets_surveys
-  PRIVATE pith_kernels_headers OpenMP::OpenMP_CXX)
+  PRIVATE pith_kernels_headers pith_utf8proc OpenMP::OpenMP_CXX)
 # Listing files waits for the disk, and is several times quicker to compile this way.
 pith_compile_quickly(-Og TARGETS pith_datasets_sets)
 
@@ -87,7 +99,7 @@ pith_add_part(datasets features
     features/crown_texture.cpp features/distribution.cpp features/dstcn.cpp features/echoes.cpp
     features/features.cpp features/hull.cpp features/mmtscnet.cpp features/multispectral.cpp
     features/principal_axes.cpp features/table.cpp features/tree_points.cpp
-  PUBLIC pith_datasets_io pith_ops_neighbours
+  PUBLIC pith_datasets_surveys pith_ops_neighbours
   PRIVATE Qhull::qhull_r $<BUILD_INTERFACE:Eigen3::Eigen>)
 pith_compile_quickly(-O2 TARGETS pith_datasets_features)
 

@@ -1,3 +1,4 @@
+/// A column of per-point values, such as intensity, in the type and scale that its file gave it.
 #pragma once
 
 #include <cstddef>

@@ -1,3 +1,4 @@
+/// Unaligned and bounds-checked access to little-endian binary data.
 #pragma once
 
 #include <bit>

@@ -1,3 +1,4 @@
+/// A sequential random number generator that gives the same values on every platform.
 #pragma once
 
 #include <cstddef>

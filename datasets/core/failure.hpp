@@ -1,3 +1,4 @@
+/// Throwing an Error with a formatted message.
 #pragma once
 
 #include <fmt/core.h>

@@ -1,3 +1,4 @@
+/// Parallel loops that carry exceptions out of their OpenMP region.
 #pragma once
 
 #include <cstddef>

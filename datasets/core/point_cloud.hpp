@@ -1,3 +1,4 @@
+/// A point cloud in memory: coordinates, attributes and waveforms, and selections of its points.
 #pragma once
 
 #include <array>
@@ -12,6 +13,7 @@
 
 #include <pith/datasets/core/attribute.hpp>
 #include <pith/datasets/core/coordinate_system.hpp>
+#include <pith/datasets/core/metric_frame.hpp>
 
 namespace pith {
 
@@ -52,7 +54,8 @@ struct Bounds {
 /// LAS fields carry laspy's names: intensity, return_number, number_of_returns, classification,
 /// scanner_channel, gps_time, red, green, blue, nir and so on; `scan_angle` is in degrees.
 struct PointCloud {
-  /// [size, 3], for the ops: map coordinates less `origin`, subtracted in double.
+  /// [size, 3], for the ops: metres from the cloud's lowest corner, with z up, found in double.
+  /// For a file in metres with z up, these are the map coordinates less `origin`.
   std::vector<float> points;
   /// The per-axis minimum of the finite points, in map coordinates.
   std::array<double, 3> origin{};
@@ -60,6 +63,9 @@ struct PointCloud {
   std::array<Attribute, 3> coordinates;
   std::vector<Attribute> attributes;
   CoordinateSystem crs;
+  MetricFrame frame;  ///< How `coordinates` become `points`.
+  /// Whether withheld points, noise and duplicates count. See surveys/excluded_points.hpp.
+  bool keep_all_points = false;
   Waveforms waveforms;
   /// Whether `gps_time` is adjusted standard GPS time rather than seconds of the week.
   bool standard_gps_time = false;
@@ -80,7 +86,11 @@ struct PointCloud {
   [[nodiscard]] std::array<double, 3> position(std::size_t i) const;
   /// The bounds of the finite points in map coordinates; zeros if there are none.
   [[nodiscard]] Bounds bounds() const;
-  /// Derives `origin` and `points` from `coordinates`. Call it after changing those.
+  /// The sides of the finite points' bounding box, in metres: the last is the height.
+  [[nodiscard]] std::array<float, 3> extent() const;
+  /// `points` before their rounding to float32, as x, y and z.
+  [[nodiscard]] std::array<std::vector<double>, 3> local_coordinates() const;
+  /// Derives `origin` and `points` from `coordinates` and `frame`. Call it after changing those.
   void localise(int threads = 1);
 
   /// The attribute of exactly that name, or else the first with the same_name(), or else null.
@@ -104,8 +114,8 @@ struct PointCloud {
 /// An index may repeat; -1 (no pick) is left out. The result has its own `origin`.
 PointCloud select(const PointCloud& cloud, std::span<const std::int32_t> indices);
 
-/// New points, such as cell averages, given in `cloud`'s local frame, [n, 3]. They keep its map
-/// position and coordinate system and have no attributes.
+/// New points, such as cell averages, given as `cloud.points` are, [n, 3]. They keep the cloud's
+/// map position, units and coordinate system, and have no attributes.
 PointCloud with_new_points(const PointCloud& cloud, std::span<const float> local_points);
 
 }  // namespace pith

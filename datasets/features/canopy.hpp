@@ -1,3 +1,4 @@
+/// The canopy surface of one tree: a small canopy height model (CHM).
 #pragma once
 
 #include <cstdint>

@@ -8,6 +8,7 @@
 
 #include <pith/datasets/features/features.hpp>
 #include <pith/datasets/io/cloud_file.hpp>
+#include <pith/datasets/surveys/excluded_points.hpp>
 #include <pith/ops/checks.hpp>
 
 namespace pith {
@@ -49,12 +50,20 @@ PointCloud ChannelFiles::joined(PointCloud first) const {
     throw Error(ErrorCode::bad_data,
                 fmt::format("its name lacks the first channel's marker, \"{}\"", markers_[0]));
   }
+  const bool keep_all_points = first.keep_all_points;
   std::vector<PointCloud> clouds;
   clouds.push_back(std::move(first));
   for (std::size_t i = 1; i < markers_.size(); ++i) {
     std::string other = name;
     other.replace(name.rfind(markers_[0]), markers_[0].size(), markers_[i]);
     clouds.push_back(read_cloud(path.parent_path() / other, {.threads = 1}));
+  }
+
+  for (PointCloud& cloud : clouds) {
+    cloud.keep_all_points = keep_all_points;
+    // The joined cloud has no classes or flags to tell noise by.
+    if (std::optional<PointCloud> cleaned = without_excluded_points(cloud))
+      cloud = std::move(*cleaned);
   }
 
   std::vector<double> xyz;
@@ -67,6 +76,10 @@ PointCloud ChannelFiles::joined(PointCloud first) const {
   }
   PointCloud all = PointCloud::from_coordinates(xyz);
   all.source = path;
+  all.crs = clouds[0].crs;
+  all.frame = clouds[0].frame;
+  all.keep_all_points = keep_all_points;
+  if (!all.frame.is_identity()) all.localise();
   all.set({"scanner_channel", channels});
   for (const char* kept :
        {"intensity", "return_number", "number_of_returns", "pulse_width", "echo_width"}) {

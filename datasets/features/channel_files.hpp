@@ -18,7 +18,7 @@ class ChannelFiles {
 
   [[nodiscard]] bool empty() const { return markers_.empty(); }
 
-  /// Leaves each tree's first file to stand for the rest.
+  /// Removes the scans of every channel but the first, so that each tree is listed once.
   void keep_first_files(std::vector<Scan>& scans) const;
 
   /// The first channel's cloud joined with those beside it, numbered from 0 in `scanner_channel`.

@@ -1,3 +1,4 @@
+// Drops a tree's outliers, fits its leaning axis, and measures the crown's radius in layers.
 #include <pith/datasets/features/crown_frame.hpp>
 
 #include <cmath>

@@ -1,3 +1,4 @@
+/// Cylindrical coordinates about a crown's axis, which the crown feature set is measured in.
 #pragma once
 
 #include <array>

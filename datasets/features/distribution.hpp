@@ -1,3 +1,4 @@
+/// Summary statistics for features: moments, percentiles, histograms and correlation.
 #pragma once
 
 #include <algorithm>
@@ -14,7 +15,7 @@ inline int bin_of(double value, double low, double high, int bins) {
   return static_cast<int>(std::clamp(ratio(bins * (value - low), high - low), 0.0, bins - 1.0));
 }
 
-/// A running mean; 0 while it is of nothing.
+/// A running mean; 0 until a value is added.
 struct Mean {
   double sum = 0;
   double count = 0;
@@ -26,7 +27,7 @@ struct Mean {
   [[nodiscard]] double value() const { return ratio(sum, count); }
 };
 
-/// The statistics of some finite values, with divisor n. Those of no values are 0.
+/// Statistics of finite values, with divisor n. All are 0 if there are no values.
 class Distribution {
  public:
   explicit Distribution(std::vector<float> values);

@@ -1,3 +1,4 @@
+// Computes each point's dimensionality at its radius of least entropy, and bins it by slice.
 #include <pith/datasets/features/dstcn.hpp>
 
 #include <array>

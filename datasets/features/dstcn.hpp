@@ -1,3 +1,4 @@
+/// DSTCN's input: histograms of local descriptors in horizontal slices of a tree.
 #pragma once
 
 #include <vector>

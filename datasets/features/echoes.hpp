@@ -1,3 +1,4 @@
+/// Echo widths from full-waveform LiDAR, such as the full width at half maximum (FWHM).
 #pragma once
 
 #include <vector>

@@ -1,3 +1,4 @@
+// Runs the chosen feature sets on one tree, and collects their named values.
 #include <pith/datasets/features/features.hpp>
 
 #include <algorithm>
@@ -7,6 +8,7 @@
 
 #include <pith/datasets/features/sets.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
+#include <pith/datasets/surveys/excluded_points.hpp>
 #include <pith/ops/checks.hpp>
 
 namespace pith {
@@ -61,7 +63,8 @@ std::vector<std::string_view> split_names(std::string_view names, char separator
 }
 
 Features tree_features(Context& context, const PointCloud& cloud, const FeatureOptions& options) {
-  const features::TreePoints tree(cloud, options.intensity);
+  const std::optional<PointCloud> cleaned = without_excluded_points(cloud);
+  const features::TreePoints tree(cleaned ? *cleaned : cloud, options.intensity);
   Features out;
   if (options.intensity && tree.intensity.empty() && options.sets != std::vector{FeatureSet::ge}) {
     out.leave_out("the features of intensity", "intensity that varies");

@@ -62,6 +62,7 @@ struct Features {
 std::vector<std::string_view> split_names(std::string_view names, char separator = ',');
 
 /// Every value is finite, and none depends on the tree's map position or the order of its points.
+/// Only the counted_points() are measured, in metres.
 /// Throws bad_data for too few points, and limit_exceeded for a cloud over 10 km across.
 Features tree_features(Context& context, const PointCloud& cloud, const FeatureOptions& options);
 

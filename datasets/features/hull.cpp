@@ -1,3 +1,4 @@
+// Convex hulls by Qhull, and the volumes, areas and diameters that follow from them.
 #include <pith/datasets/features/hull.hpp>
 
 #include <algorithm>

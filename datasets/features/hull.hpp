@@ -1,3 +1,4 @@
+/// Convex hulls of a crown, in 3D and as seen from above.
 #pragma once
 
 #include <array>

@@ -1,3 +1,4 @@
+/// Principal component analysis (PCA) of a table of rows.
 #pragma once
 
 #include <cstddef>

@@ -41,10 +41,7 @@ std::int32_t steps_of(double metres) {
 }  // namespace
 
 TreePoints::TreePoints(const PointCloud& source, bool with_intensity) : cloud(&source) {
-  const auto& [x_map, y_map, z_map] = source.coordinates;
-  const std::vector<double> xs = x_map.to_doubles();
-  const std::vector<double> ys = y_map.to_doubles();
-  const std::vector<double> zs = z_map.to_doubles();
+  const auto [xs, ys, zs] = source.local_coordinates();
   for (std::size_t i = 0; i < xs.size(); ++i) {
     if (std::isfinite(xs[i] + ys[i] + zs[i])) places.push_back(static_cast<std::int32_t>(i));
   }
@@ -57,9 +54,8 @@ TreePoints::TreePoints(const PointCloud& source, bool with_intensity) : cloud(&s
   std::vector<GridPoint> points(size());
   for (std::size_t i = 0; i < size(); ++i) {
     const std::int32_t place = places[i];
-    points[i] = {steps_of(zs[place] - source.origin[2]), steps_of(xs[place] - source.origin[0]),
-                 steps_of(ys[place] - source.origin[1]), intensity.empty() ? 0 : intensity[i],
-                 place};
+    points[i] = {steps_of(zs[place]), steps_of(xs[place]), steps_of(ys[place]),
+                 intensity.empty() ? 0 : intensity[i], place};
   }
   std::sort(points.begin(), points.end());
   xyz.reserve(3 * size());

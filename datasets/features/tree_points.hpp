@@ -1,3 +1,4 @@
+/// The points of one tree in the form that every feature set measures.
 #pragma once
 
 #include <cstddef>

@@ -4,34 +4,42 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
 #include <new>
 
 #include <pith/datasets/core/failure.hpp>
-#include <pith/datasets/core/local_frame.hpp>
 #include <pith/datasets/io/columns.hpp>
 #include <pith/datasets/io/formats.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
+#include <pith/datasets/io/units.hpp>
 
 namespace pith {
 namespace formats {
 namespace {
 
-struct Extension {
+struct Format {
+  std::string_view extension;
   std::string_view name;
-  std::string_view signed_as;  // The format whose signature such a file must have, if any.
+  bool (*has_signature)(std::string_view bytes);  // Null for plain text, which has none.
+  PointCloud (*read)(const Input&);
 };
 
-constexpr std::array<Extension, 9> kExtensions = {{
-    {".las", "LAS"},
-    {".laz", "LAZ"},
-    {".ply", "PLY"},
-    {".npy", "NPY"},
-    {".csv", ""},
-    {".xyz", ""},
-    {".txt", ""},
-    {".pts", ""},
-    {".asc", ""},
+bool is_las(std::string_view bytes) { return bytes.starts_with("LASF"); }
+bool is_npy(std::string_view bytes) { return bytes.starts_with("\x93NUMPY"); }
+bool is_ply(std::string_view bytes) {
+  return decode_text(bytes.substr(0, 32)).starts_with("ply\n");
+}
+
+constexpr std::array<Format, 10> kFormats = {{
+    {".las", "LAS", is_las, read_las},
+    {".laz", "LAZ", is_las, read_las},
+    {".ply", "PLY", is_ply, read_ply},
+    {".npy", "NPY", is_npy, read_npy},
+    {".ptx", "PTX", is_ptx, read_ptx},
+    {".csv", "text", nullptr, read_table},
+    {".xyz", "text", nullptr, read_table},
+    {".txt", "text", nullptr, read_table},
+    {".pts", "text", nullptr, read_table},
+    {".asc", "text", nullptr, read_table},
 }};
 
 // What people mistake for a file that we read.
@@ -45,50 +53,34 @@ constexpr std::array<std::array<std::string_view, 2>, 7> kOtherSignatures = {{
     {"version https://git-lfs", "a Git LFS pointer; fetch its data with `git lfs pull`"},
 }};
 
-const Extension* find_extension(std::string_view path) {
-  const std::string name = extension_of(path);
-  for (const Extension& extension : kExtensions) {
-    if (extension.name == name) return &extension;
-  }
-  return nullptr;
+const Format* format_named_by(std::string_view path) {
+  const auto* format = std::ranges::find(kFormats, extension_of(path), &Format::extension);
+  return format != kFormats.end() ? format : nullptr;
 }
 
 PointCloud read_by_signature(const Input& input) {
   if (input.bytes.empty()) bad_data("the file is empty");
-  if (input.bytes.starts_with("LASF")) return read_las(input);
-  if (input.bytes.starts_with("\x93NUMPY")) return read_npy(input);
-  const std::string start = decode_text(input.bytes.substr(0, 32));
-  if (start.starts_with("ply\n")) return read_ply(input);
+  for (const Format& format : kFormats) {
+    if (format.has_signature != nullptr && format.has_signature(input.bytes)) {
+      return format.read(input);
+    }
+  }
   for (const auto& [signature, what] : kOtherSignatures) {
     if (input.bytes.starts_with(signature)) bad_data("this is {}", what);
   }
-  const Extension* extension = find_extension(input.path);
-  if (extension != nullptr && !extension->signed_as.empty()) {
-    bad_data("not a {} file: it does not start with the format's signature", extension->signed_as);
+  const Format* named = format_named_by(input.path);
+  if (named != nullptr && named->has_signature != nullptr) {
+    bad_data("not a {} file: it does not start with the format's signature", named->name);
   }
   return read_table(input);
 }
 
-// The ops see float32 offsets from the minimum, so one far point blurs all the others.
-void warn_of_coarse_steps(PointCloud& cloud, const Bounds& bounds) {
-  constexpr double kCoarsestStep = 0.002;
-  const auto extent = [&](std::size_t axis) { return bounds.max[axis] - bounds.min[axis]; };
-  std::size_t widest = 0;
-  for (const std::size_t axis : {1, 2}) widest = extent(axis) > extent(widest) ? axis : widest;
-  const double step = std::exp2(std::logb(extent(widest)) - 23);
-  if (step <= kCoarsestStep) return;
-  cloud.warnings.push_back(fmt::format(
-      "{} spans {:.7g} m, from {:.10g} to {:.10g}, so positions are computed in steps of {:.2g} m; "
-      "look for a stray point such as 0 0 0, or a unit other than metres",
-      kAxisNames[widest], extent(widest), bounds.min[widest], bounds.max[widest], step));
-}
-
 }  // namespace
 
-PointCloud parse_cloud(const Input& input) {
+PointCloud parse_cloud(const Input& input, const Interpretation& interpretation) {
   PointCloud cloud = read_by_signature(input);
   cloud.source = input.path;
-  warn_of_coarse_steps(cloud, localise(cloud, input.threads));
+  interpret(cloud, interpretation, input.threads);
   return cloud;
 }
 
@@ -97,11 +89,12 @@ PointCloud parse_cloud(const Input& input) {
 using formats::fail;
 
 PointCloud read_cloud(const std::filesystem::path& path, const ReadOptions& options) {
+  formats::parse_units(options.interpretation.units);  // A mistyped unit is not the file's fault.
   try {
     formats::Input input = formats::Input::open(path);
     input.threads = options.threads;
     input.memory_limit = options.memory_limit;
-    PointCloud cloud = formats::parse_cloud(input);
+    PointCloud cloud = formats::parse_cloud(input, options.interpretation);
     for (std::string& warning : cloud.warnings) warning.insert(0, path.native() + ": ");
     return cloud;
   } catch (const Error& error) {
@@ -112,7 +105,7 @@ PointCloud read_cloud(const std::filesystem::path& path, const ReadOptions& opti
 }
 
 bool has_cloud_extension(const std::filesystem::path& path) {
-  return formats::find_extension(path.native()) != nullptr;
+  return formats::format_named_by(path.native()) != nullptr;
 }
 
 }  // namespace pith

@@ -7,6 +7,7 @@
 #include <pith/datasets/io/columns.hpp>
 #include <pith/datasets/io/formats.hpp>
 #include <pith/datasets/io/output_file.hpp>
+#include <pith/datasets/io/units.hpp>
 
 namespace pith {
 namespace {
@@ -52,6 +53,17 @@ void write_cloud(const std::filesystem::path& path, const PointCloud& cloud) {
     fail(error.code(), "{}: {}", path.native(), error.what());
   }
   file.commit();
+}
+
+std::string lost_units_warning(const std::filesystem::path& path, const PointCloud& cloud) {
+  if (cloud.frame.is_in_metres()) return {};
+  // LAS records units in its coordinate system, and text in its header if there is no such system.
+  const std::string extension = formats::extension_of(path.native());
+  const bool is_las = extension == ".las" || extension == ".laz";
+  const bool is_text = extension == ".csv" || extension == ".xyz" || extension == ".txt";
+  if (cloud.crs.empty() ? is_text : is_las) return {};
+  return fmt::format("{}: does not record its units ({}); give `units` when it is read",
+                     path.native(), formats::describe_units(cloud.frame));
 }
 
 void check_cloud_output(const std::filesystem::path& path) {

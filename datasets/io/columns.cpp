@@ -1,3 +1,4 @@
+// Finds x, y and z among named columns, and gives the other columns their standard names.
 #include <pith/datasets/io/columns.hpp>
 
 #include <algorithm>
@@ -6,23 +7,20 @@
 #include <pith/datasets/core/failure.hpp>
 #include <pith/datasets/io/las/point_format.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
+#include <pith/datasets/io/units.hpp>
 
 namespace pith::formats {
 namespace {
 
 // In order of preference: a file with both Z and Height means Z.
-constexpr std::array<std::array<std::string_view, 12>, 3> kAxisSpellings = {{
+constexpr std::array<std::array<std::string_view, 14>, 3> kAxisSpellings = {{
     {"x", "xm", "xcoord", "xcoordinate", "coordx", "pointx", "posx", "easting", "east",
-     "rechtswert", "longitude", "lon"},
+     "rechtswert", "longitude", "lon", "long", "lng"},
     {"y", "ym", "ycoord", "ycoordinate", "coordy", "pointy", "posy", "northing", "north",
      "hochwert", "latitude", "lat"},
     {"z", "zm", "zcoord", "zcoordinate", "coordz", "pointz", "posz", "elevation", "elev",
      "altitude", "height", "h"},
 }};
-
-std::string_view without_unit(std::string_view name) {
-  return trim(name.substr(0, name.find_first_of("([")));
-}
 
 std::string standard_name(std::string_view name) {
   if (name.starts_with("scalar_")) name.remove_prefix(7);
@@ -50,11 +48,14 @@ void name_colours(PointCloud& cloud) {
 }  // namespace
 
 std::array<std::size_t, 3> find_axes(const std::vector<std::string>& names) {
+  std::vector<std::string_view> bare(names.size());
+  std::ranges::transform(names, bare.begin(), without_unit);
   std::array<std::size_t, 3> axes = {kNoColumn, kNoColumn, kNoColumn};
   for (std::size_t axis = 0; axis < 3; ++axis) {
     for (const std::string_view spelling : kAxisSpellings[axis]) {
+      if (spelling.empty()) break;
       for (std::size_t c = 0; c < names.size() && axes[axis] == kNoColumn; ++c) {
-        if (same_name(without_unit(names[c]), spelling)) axes[axis] = c;
+        if (same_name(bare[c], spelling)) axes[axis] = c;
       }
     }
   }
@@ -63,8 +64,8 @@ std::array<std::size_t, 3> find_axes(const std::vector<std::string>& names) {
     std::size_t east = kNoColumn;
     std::size_t north = kNoColumn;
     for (std::size_t c = 0; c < names.size(); ++c) {
-      if (same_name(without_unit(names[c]), "e")) east = c;
-      if (same_name(without_unit(names[c]), "n")) north = c;
+      if (same_name(bare[c], "e")) east = c;
+      if (same_name(bare[c], "n")) north = c;
     }
     if (east != kNoColumn && north != kNoColumn) return {east, north, axes[2]};
   }
@@ -100,9 +101,8 @@ std::string unique_name(const std::string& name, std::vector<std::string>& taken
 
 PointCloud cloud_from_columns(std::vector<Attribute> columns, std::array<std::size_t, 3> axes) {
   PointCloud cloud;
-  if (same_name(without_unit(columns[axes[1]].name).substr(0, 3), "lat")) {
-    cloud.warnings.emplace_back("x and y are longitude and latitude; project the cloud to metres");
-  }
+  cloud.frame.units =
+      units_of_columns({columns[axes[0]].name, columns[axes[1]].name, columns[axes[2]].name});
   for (std::size_t axis = 0; axis < 3; ++axis) {
     cloud.coordinates[axis] = std::move(columns[axes[axis]]);
     cloud.coordinates[axis].name = kAxisNames[axis];

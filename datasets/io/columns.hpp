@@ -27,8 +27,9 @@ std::string unnamed_column(std::size_t index);
 std::string unique_name(const std::string& name, std::vector<std::string>& taken,
                         std::size_t max_size = std::string::npos);
 
-/// Makes the columns at `axes` the coordinates and the rest the attributes. Other programs'
-/// spellings of LAS fields ("scalar_Intensity", "ReturnNumber", "R G B") become ours.
+/// Makes the columns at `axes` the coordinates, in the units that their names declare, and the rest
+/// the attributes. Other programs' spellings of LAS fields ("scalar_Intensity", "ReturnNumber", "R
+/// G B") become ours.
 PointCloud cloud_from_columns(std::vector<Attribute> columns, std::array<std::size_t, 3> axes);
 
 /// x, y, z and then the attributes.

@@ -1,3 +1,4 @@
+/// Quoting and splitting CSV fields (RFC 4180), safe against spreadsheet formulas.
 #pragma once
 
 #include <string>

@@ -11,12 +11,15 @@ class OutputFile;
 
 namespace pith::formats {
 
-/// Picks the reader by the content, and localises what it read.
-PointCloud parse_cloud(const Input& input);
+/// Picks the reader by the content, and fills in the cloud's `points`, in metres.
+PointCloud parse_cloud(const Input& input, const Interpretation& interpretation = {});
+
+bool is_ptx(std::string_view bytes);
 
 PointCloud read_las(const Input& input);
 PointCloud read_ply(const Input& input);
 PointCloud read_npy(const Input& input);
+PointCloud read_ptx(const Input& input);
 PointCloud read_table(const Input& input);
 
 void write_las(OutputFile& file, const PointCloud& cloud);

@@ -1,3 +1,4 @@
+// Memory-maps large files, and reads small files and pipes.
 #include <pith/datasets/io/input.hpp>
 
 #include <fcntl.h>

@@ -1,3 +1,4 @@
+/// An input file's bytes, memory-mapped or read, and the limits on what a reader may allocate.
 #pragma once
 
 #include <cstddef>

@@ -1,3 +1,4 @@
+/// Atomic file output: write to a temporary file, then rename it.
 #pragma once
 
 #include <cstddef>
@@ -23,8 +24,6 @@ class OutputFile {
 
   /// For libraries that write to a C stream. It stays ours to close.
   [[nodiscard]] std::FILE* stream() const { return stream_; }
-  /// For libraries that open a file by name. They must have closed it before commit().
-  [[nodiscard]] const std::filesystem::path& temporary_path() const { return temporary_; }
 
   void commit();
 

@@ -1,3 +1,4 @@
+// Transposes between records and columns, tile by tile, and converts between scalar types.
 #include <pith/datasets/io/records.hpp>
 
 #include <algorithm>

@@ -1,4 +1,4 @@
-/// Between a cloud's columns and the fixed-size records of LAS, binary PLY and NPY.
+/// Copies between a cloud's columns and the fixed-size records of LAS, binary PLY and NPY.
 #pragma once
 
 #include <cstddef>

@@ -1,3 +1,5 @@
+// Detects UTF-8, UTF-16 and UTF-32 by a byte-order mark or by the pattern of zero bytes, and falls
+// back to Windows-1252.
 #include <pith/datasets/io/text_encoding.hpp>
 
 #include <algorithm>
@@ -33,7 +35,7 @@ CodeUnit detect_code_unit(std::string_view bytes) {
   if (bytes.starts_with("\xFF\xFE")) return {2, false};
   if (bytes.starts_with("\xFE\xFF")) return {2, true};
 
-  // With no mark, the zero high bytes of ASCII characters give width and order away.
+  // With no mark, the zero high bytes of ASCII characters show the width and byte order.
   const std::size_t groups = std::min(bytes.size(), kSampleBytes) / 4;
   std::array<std::size_t, 4> zeros{};
   for (std::size_t i = 0; i < 4 * groups; ++i) zeros[i % 4] += bytes[i] == 0 ? 1 : 0;
@@ -156,8 +158,10 @@ bool is_ascii_compatible(std::string_view bytes) {
   const std::size_t line_end = bytes.find_first_of("\r\n");
   const std::size_t next = bytes.find_first_not_of('\r', line_end);
   const bool lone_returns = next != std::string_view::npos && bytes[next] != '\n';
-  return detect_code_unit(bytes).size == 1 && !lone_returns;
+  return !is_wide_text(bytes) && !lone_returns;
 }
+
+bool is_wide_text(std::string_view bytes) { return detect_code_unit(bytes).size > 1; }
 
 std::string read_text(const std::filesystem::path& path) {
   try {

@@ -1,3 +1,4 @@
+/// Decodes text files to UTF-8, and makes their text safe to show in a message.
 #pragma once
 
 #include <filesystem>
@@ -15,6 +16,9 @@ std::string decode_text(std::string_view bytes);
 /// Whether ASCII characters and line feeds stand for themselves in `bytes`, as they do in UTF-8 and
 /// the code pages, so that numbers can be parsed in place with no decode_text().
 bool is_ascii_compatible(std::string_view bytes);
+
+/// Whether `bytes` are UTF-16 or UTF-32.
+bool is_wide_text(std::string_view bytes);
 
 /// A whole file through decode_text(). An error names the file.
 std::string read_text(const std::filesystem::path& path);

@@ -1,3 +1,4 @@
+// Detects a data set's layout, and finds the clouds and manifests in a folder.
 #include <pith/datasets/sets/dataset.hpp>
 
 #include <algorithm>
@@ -109,7 +110,7 @@ Dataset open_manifest(const fs::path& file, const DatasetOptions& options) {
   return layouts::read_manifest(file, options, layouts::Labels::required);
 }
 
-// Other tables may also have a path and a species. A name settles which is meant.
+// Other tables may also have a path and a species, so the file's name settles which is meant.
 bool is_the_manifest(const fs::path& file) {
   const std::string stem = fold(file.stem().string());
   return (stem == "trees" || stem == "manifest" || stem == "labels" ||
@@ -135,7 +136,7 @@ Tables tables_in(const fs::path& folder) {
   return {named.empty() ? others : named, results};
 }
 
-// The folders in a class's place that gave no cloud, other than reports.
+// Lists the class folders that hold no cloud, other than folders of pith's own reports.
 void collect_empty_classes(const fs::path& root, const fs::path& folder,
                            const std::set<fs::path>& filled, std::vector<std::string>& names) {
   for (const fs::path& entry : entries_of(folder)) {
@@ -222,10 +223,13 @@ std::string_view to_string(Split split) {
   return kNames.at(static_cast<std::size_t>(split));
 }
 
+std::string Scan::id_name() const {
+  if (!id_in_plot) return {};
+  return id_text.empty() ? std::to_string(static_cast<std::uint64_t>(*id_in_plot)) : id_text;
+}
+
 std::string Scan::name() const {
-  return id_in_plot
-             ? fmt::format("{}, tree {}", path.string(), static_cast<std::uint64_t>(*id_in_plot))
-             : path.string();
+  return id_in_plot ? fmt::format("{}, tree {}", path.string(), id_name()) : path.string();
 }
 
 std::vector<std::size_t> Dataset::trees_per_class() const {

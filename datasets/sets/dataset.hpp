@@ -30,7 +30,10 @@ struct Scan {
   Split split = Split::unassigned;  ///< Where the data set itself puts the scan.
   std::string platform;             ///< In capitals: ALS, ULS, TLS, MLS.
   std::string leaf_state;           ///< "on" or "off".
+  std::string id_text = {};  ///< PlotTree::name, which also holds negative ids and fractions.
 
+  /// The tree's id in its plot, in digits; empty if `path` is not a plot.
+  [[nodiscard]] std::string id_name() const;
   /// For messages: the path, and the id if it is a plot.
   [[nodiscard]] std::string name() const;
 };
@@ -59,6 +62,8 @@ struct DatasetOptions {
   std::string group_by = {};
   /// If set, a manifest's files are plots, and its `tree` column holds values of this attribute.
   std::string tree_id = {};
+  /// A manifest's code page, such as "cp1250". If empty: Unicode, or Windows-1252 with a warning.
+  std::string encoding = {};
 };
 
 /// Lists a data set without reading its clouds: a folder with a sub-folder for each class, a CSV

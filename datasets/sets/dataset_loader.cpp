@@ -1,3 +1,5 @@
+// Reads each file once, on its own thread, and reports errors and warnings in the order of the
+// scans.
 #include <pith/datasets/sets/dataset_loader.hpp>
 
 #include <algorithm>
@@ -6,13 +8,16 @@
 #include <map>
 #include <mutex>
 #include <set>
+#include <utility>
 
 #include <fmt/core.h>
 #include <omp.h>
 
 #include <pith/datasets/io/cloud_file.hpp>
 #include <pith/datasets/sets/layouts/listing.hpp>
+#include <pith/datasets/sets/reading_warnings.hpp>
 #include <pith/datasets/surveys/plot.hpp>
+#include <pith/datasets/surveys/single_tree.hpp>
 #include <pith/ops/error.hpp>
 
 namespace pith {
@@ -20,7 +25,7 @@ namespace {
 
 using Visit = std::function<void(std::size_t, PointCloud)>;
 
-bool blames_the_file(const Error& error) {
+bool is_bad_file(const Error& error) {
   return error.code() == ErrorCode::bad_data || error.code() == ErrorCode::io_failure ||
          error.code() == ErrorCode::limit_exceeded;
 }
@@ -49,18 +54,19 @@ class Loader {
 #pragma omp parallel for schedule(dynamic) num_threads(threads) if (by_file)
     for (const std::vector<std::size_t>& scans : files_) load_file(scans, inner);
     if (first_failure_ != kNone) std::rethrow_exception(outcomes_[first_failure_].failure);
-    return settle();
+    return drop_unvisited();
   }
 
  private:
   static constexpr std::size_t kNone = SIZE_MAX;
-  static constexpr std::size_t kReaderWarningsShown = 5;
 
   struct Outcome {
     bool visited = false;
-    std::string complaint;       // Why a bad scan was skipped.
+    std::string skip_reason;     // Why a bad scan was skipped.
     std::exception_ptr failure;  // Why the run stops.
-    std::vector<std::string> warnings;
+    std::vector<std::string> file_warnings;
+    std::vector<std::string> tree_warnings;
+    ExcludedPoints excluded;
   };
 
   // A mistyped path should not have to wait for all the files before it.
@@ -93,11 +99,11 @@ class Loader {
       const Scan& scan = dataset_.scans[i];
       std::string message = error.what();
       if (!message.starts_with(scan.path.string())) message = scan.name() + ": " + message;
-      if (blames_the_file(error) && options_.skip_bad) {
-        outcome.complaint = message;
+      if (is_bad_file(error) && options_.skip_bad) {
+        outcome.skip_reason = message;
         return false;
       }
-      if (blames_the_file(error)) message += "; --skip-bad goes on without it";
+      if (is_bad_file(error)) message += "; --skip-bad goes on without it";
       outcome.failure = std::make_exception_ptr(Error(error.code(), message));
     } catch (...) {
       outcome.failure = std::current_exception();
@@ -112,40 +118,46 @@ class Loader {
     PointCloud cloud;
     PlotTrees plot;
     const bool is_read = attempt(scans[0], [&] {
-      cloud = read_cloud(first.path, {.threads = threads});
+      cloud =
+          read_cloud(first.path, {.threads = threads, .interpretation = options_.interpretation});
       if (cloud.empty()) throw Error(ErrorCode::bad_data, "the file has no points");
       if (first.id_in_plot) plot = split_plot(cloud, dataset_.tree_id);
-      outcomes_[scans[0]].warnings = cloud.warnings;
+      outcomes_[scans[0]].file_warnings = cloud.warnings;
     });
     if (!is_read) {
       for (const std::size_t i : scans) report(i);
     } else if (!first.id_in_plot) {
-      hand_over(scans[0], [&] { return std::move(cloud); });
+      visit_scan(scans[0], [&] { return std::move(cloud); });
     } else {
 #pragma omp parallel for schedule(dynamic) num_threads(std::min(threads, omp_get_num_procs()))
-      for (const std::size_t i : scans) hand_over(i, [&] { return cut_out(cloud, plot, i); });
+      for (const std::size_t i : scans) visit_scan(i, [&] { return tree_in_plot(cloud, plot, i); });
     }
   }
 
-  [[nodiscard]] PointCloud cut_out(const PointCloud& cloud, const PlotTrees& plot,
-                                   std::size_t i) const {
-    const auto tree = std::find_if(plot.trees.begin(), plot.trees.end(), [&](const PlotTree& t) {
-      return t.id == dataset_.scans[i].id_in_plot;
-    });
-    if (tree == plot.trees.end()) throw Error(ErrorCode::bad_data, "the plot has no such tree");
+  [[nodiscard]] PointCloud tree_in_plot(const PointCloud& cloud, const PlotTrees& plot,
+                                        std::size_t i) const {
+    const PlotTree* tree = plot.find(dataset_.scans[i].id_name());
+    if (tree == nullptr) throw Error(ErrorCode::bad_data, "the plot has no such tree");
     return select(cloud, tree->indices);
   }
 
   template <class Take>
-  void hand_over(std::size_t i, const Take& take) {
+  void visit_scan(std::size_t i, const Take& take) {
     attempt(i, [&] {
       PointCloud cloud = take();
-      if (static_cast<std::int64_t>(cloud.size()) < options_.min_points) {
+      Outcome& outcome = outcomes_[i];
+      if (options_.measures_trees) {
+        outcome.excluded = counted_points(cloud, Duplicates::exclude).excluded;
+        if (std::string warning = orientation_warning(cloud); !warning.empty()) {
+          outcome.tree_warnings.push_back(std::move(warning));
+        }
+      }
+      if (std::cmp_less(cloud.size() - outcome.excluded.total(), options_.min_points)) {
         ++too_small_;
         return;
       }
       visit_(i, std::move(cloud));
-      outcomes_[i].visited = true;
+      outcome.visited = true;
     });
     report(i);
   }
@@ -158,33 +170,32 @@ class Loader {
     });
   }
 
-  std::vector<std::size_t> settle() {
+  std::vector<std::size_t> drop_unvisited() {
     std::vector<std::size_t> kept;
     std::vector<Scan> scans;
-    std::string first_complaint;
-    std::size_t reader_warnings = 0;
+    std::string first_skip_reason;
+    ReadingWarnings warnings;
     for (std::size_t i = 0; i < outcomes_.size(); ++i) {
       const Outcome& outcome = outcomes_[i];
-      for (const std::string& warning : outcome.warnings) {
-        if (++reader_warnings <= kReaderWarningsShown) dataset_.warnings.push_back(warning);
-      }
-      if (!outcome.complaint.empty()) dataset_.warnings.push_back("skipped " + outcome.complaint);
-      if (first_complaint.empty()) first_complaint = outcome.complaint;
+      const Scan& scan = dataset_.scans[i];
+      warnings.add(scan.path.string(), outcome.file_warnings);
+      warnings.add(scan.name(), outcome.tree_warnings);
+      warnings.add(scan.name(), outcome.excluded);
+      if (!outcome.skip_reason.empty())
+        dataset_.warnings.push_back("skipped " + outcome.skip_reason);
+      if (first_skip_reason.empty()) first_skip_reason = outcome.skip_reason;
       if (!outcome.visited) continue;
       kept.push_back(i);
-      scans.push_back(dataset_.scans[i]);
+      scans.push_back(scan);
     }
-    if (reader_warnings > kReaderWarningsShown) {
-      dataset_.warnings.push_back(fmt::format("{} more warnings from the readers are not shown",
-                                              reader_warnings - kReaderWarningsShown));
-    }
+    for (std::string& line : warnings.lines()) dataset_.warnings.push_back(std::move(line));
     const std::string source = dataset_.source.string();
     const std::string small =
         fmt::format("{} scan(s) with fewer than {} points", too_small_.load(), options_.min_points);
     if (too_small_ > 0) dataset_.warnings.push_back(fmt::format("{}: left out {}", source, small));
     if (kept.empty() && !outcomes_.empty()) {
       throw Error(ErrorCode::bad_data, fmt::format("{}: no scan is usable: {}", source,
-                                                   too_small_ > 0 ? small : first_complaint));
+                                                   too_small_ > 0 ? small : first_skip_reason));
     }
     warn_of_lost_classes(scans);
     dataset_.scans = std::move(scans);

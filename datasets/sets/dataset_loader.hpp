@@ -1,3 +1,4 @@
+/// Reads a data set's clouds in parallel, and hands each to the caller's function.
 #pragma once
 
 #include <cstddef>
@@ -19,6 +20,10 @@ struct LoadOptions {
   std::int64_t min_points = 0;  ///< Smaller clouds are left out with a warning.
   /// Called after each scan, by one thread at a time.
   std::function<void()> on_scan = {};
+  Interpretation interpretation = {};
+  /// Whether the visitor measures each cloud as one tree. `min_points` then applies to its
+  /// counted_points(), and there are warnings about the other points and about a tree on its side.
+  bool measures_trees = false;
 };
 
 /// Reads every scan and hands it to `visit`, on several threads at once, with its index in

@@ -1,3 +1,5 @@
+// Stratified group splits: scans are joined into units that must stay together, and the units are
+// assigned to parts so that each class is divided by the shares.
 #include <pith/datasets/sets/splits.hpp>
 
 #include <algorithm>
@@ -22,7 +24,7 @@ struct Unit {
 };
 using Units = std::vector<const Unit*>;
 
-// For each scan, one scan that stands for its whole unit.
+// Union-find over shared trees and groups. Returns the root of each scan's set.
 std::vector<std::size_t> link_scans(const std::vector<Scan>& scans) {
   std::vector<std::size_t> parent(scans.size());
   std::iota(parent.begin(), parent.end(), 0);
@@ -42,7 +44,7 @@ std::vector<std::size_t> link_scans(const std::vector<Scan>& scans) {
   return parent;
 }
 
-[[noreturn]] void fail_on_parted(const Dataset& dataset, const Scan& a, const Scan& b) {
+[[noreturn]] void fail_on_conflicting_splits(const Dataset& dataset, const Scan& a, const Scan& b) {
   throw Error(
       ErrorCode::bad_data,
       fmt::format(
@@ -70,7 +72,7 @@ std::vector<Unit> find_units(const Dataset& dataset) {
     if (scans[i].split == Split::unassigned || scans[i].split == unit.split) continue;
     for (const std::size_t other : unit.scans) {
       if (unit.split != Split::unassigned && scans[other].split == unit.split) {
-        fail_on_parted(dataset, scans[other], scans[i]);
+        fail_on_conflicting_splits(dataset, scans[other], scans[i]);
       }
     }
     unit.split = scans[i].split;
@@ -78,12 +80,14 @@ std::vector<Unit> find_units(const Dataset& dataset) {
   return units;
 }
 
-// Deals units to parts so as to minimise the sum, over parts and classes, of trees^2 / share: a
-// chi-squared distance from proportional parts. For single trees the greedy deal is optimal, being
-// Sainte-Lague's apportionment. For groups, moves and swaps then improve on it.
-class Dealer {
+// Stratified assignment of units to parts. It minimises the sum, over parts and classes, of
+// trees^2 / share: a chi-squared distance from proportional parts. For single trees the greedy
+// assignment is optimal, being Sainte-Lague's apportionment. For groups, a local search of moves
+// and swaps then improves on it.
+class StratifiedAssigner {
  public:
-  Dealer(Units units, std::vector<double> shares, std::size_t classes, bool first_part_trains)
+  StratifiedAssigner(Units units, std::vector<double> shares, std::size_t classes,
+                     bool first_part_trains)
       : units_(std::move(units)),
         shares_(std::move(shares)),
         first_part_trains_(first_part_trains),
@@ -98,7 +102,7 @@ class Dealer {
     penalty_ = 4 * total_ / *std::min_element(shares_.begin(), shares_.end());
   }
 
-  std::vector<Units> deal(Draws draws) && {
+  std::vector<Units> assign(Draws draws) && {
     draws.shuffle(units_);
     const auto count = static_cast<std::uint32_t>(units_.size());
     for (std::size_t u = 0; u < count; ++u) place_best(u);
@@ -123,9 +127,9 @@ class Dealer {
     const double trees = trees_[part][label];
     const double size = sizes_[part];
     const double spread = trees * trees / totals_[label] + kTieBreak * size * size / total_;
-    // Nothing is worse than a class that cannot be learnt, and next a part with no tree.
-    const bool unlearnt = first_part_trains_ && part == 0 && trees == 0;
-    return spread / shares_[part] + penalty_ * ((unlearnt ? 2 : 0) + (size == 0 ? 1 : 0));
+    // The largest penalty is for a class with no training tree, and the next for an empty part.
+    const bool untrained = first_part_trains_ && part == 0 && trees == 0;
+    return spread / shares_[part] + penalty_ * ((untrained ? 2 : 0) + (size == 0 ? 1 : 0));
   }
 
   // Adds a unit to a part (+1) or takes it out (-1), and returns what that costs.
@@ -187,7 +191,7 @@ Units draw_from(Units& pool, double trees, const Dataset& dataset, Draws draws) 
   if (trees == 0 || pool.empty()) return {};
   const double share = std::clamp(trees / count_trees(pool), 1e-6, 1 - 1e-6);
   std::vector<Units> parts =
-      Dealer(pool, {1 - share, share}, dataset.classes.size(), true).deal(draws);
+      StratifiedAssigner(pool, {1 - share, share}, dataset.classes.size(), true).assign(draws);
   pool = std::move(parts[0]);
   return std::move(parts[1]);
 }
@@ -274,9 +278,9 @@ std::vector<Partition> k_fold(const Dataset& dataset, int folds, const SplitOpti
   }
   check_shares(options.validation, 1.0 / folds);
   const double validation_trees = options.validation * count_trees(pool);
-  const std::vector<Units> parts =
-      Dealer(pool, std::vector<double>(folds, 1.0 / folds), dataset.classes.size(), false)
-          .deal({options.seed, 2});
+  const std::vector<Units> parts = StratifiedAssigner(pool, std::vector<double>(folds, 1.0 / folds),
+                                                      dataset.classes.size(), false)
+                                       .assign({options.seed, 2});
 
   std::vector<Partition> partitions;
   for (std::size_t fold = 0; fold < parts.size(); ++fold) {

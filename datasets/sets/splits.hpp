@@ -1,4 +1,4 @@
-/// Seeded, stratified divisions of a data set. None parts a tree's scans or a group.
+/// Seeded, stratified divisions of a data set. A tree's scans stay together, as does a group.
 #pragma once
 
 #include <cstddef>

@@ -1,3 +1,5 @@
+// Grows a synthetic tree procedurally: a stem, limbs that aim at the crown outline, twigs and
+// tufts.
 #include <pith/datasets/synthetic/growth.hpp>
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+/// The geometry of a synthetic tree: its wood and foliage as capsules.
 #pragma once
 
 #include <cmath>

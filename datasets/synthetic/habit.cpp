@@ -1,3 +1,4 @@
+// The table of synthetic species, and the random variation between trees of one species.
 #include <pith/datasets/synthetic/habit.hpp>
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+/// The parameters of a synthetic species: its growth habit and its reflectance.
 #pragma once
 
 #include <array>

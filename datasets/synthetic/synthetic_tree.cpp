@@ -1,3 +1,4 @@
+// Simulates a drone scan of a synthetic tree: occlusion, returns, intensity and scan order.
 #include <pith/datasets/synthetic/synthetic_tree.hpp>
 
 #include <algorithm>
@@ -82,7 +83,7 @@ std::vector<Return> shoot(const Habit& habit, const std::vector<Organ>& organs, 
   return returns;
 }
 
-// The order in which a mirror meets the returns: rows along the track, each swept across it.
+// Scan order: rows along the flight line, each swept across it by the scanner's mirror.
 std::vector<std::uint32_t> scan_order(const std::vector<Return>& returns, Vector track,
                                       Vector beam) {
   const Vector across = Vector{-track.y * beam.z, track.x * beam.z,

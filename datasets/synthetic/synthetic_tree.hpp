@@ -1,3 +1,4 @@
+/// Synthetic tree scans for tests and benchmarks, generated from a seed.
 #pragma once
 
 #include <array>

@@ -2,7 +2,8 @@ pith_add_program(cloud_probe SOURCES io/cloud_probe.cpp LIBRARIES pith_datasets_
 target_compile_options(cloud_probe PRIVATE -O0)
 
 pith_add_test(cloud_formats_test
-  SOURCES core/point_cloud_test.cpp io/cloud_file_test.cpp io/text_test.cpp
+  SOURCES core/point_cloud_test.cpp io/cloud_file_test.cpp io/ptx_test.cpp io/text_test.cpp
+          io/units_test.cpp
   LIBRARIES pith_datasets_io)
 
 pith_add_test(coordinate_system_test
@@ -19,7 +20,8 @@ pith_add_test(image_file_test
 pith_add_test(dataset_test
   SOURCES
     sets/dataset_loader_test.cpp sets/dataset_test.cpp sets/manifest_test.cpp sets/splits_test.cpp
-    surveys/plot_test.cpp synthetic/synthetic_set_test.cpp
+    surveys/excluded_points_test.cpp surveys/plot_test.cpp surveys/single_tree_test.cpp
+    synthetic/synthetic_set_test.cpp
   LIBRARIES pith_datasets_sets pith_datasets_synthetic_set pith_kernels_headers)
 
 pith_add_test(features_test

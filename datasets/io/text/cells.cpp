@@ -1,3 +1,4 @@
+// The slow path of number parsing: quoted cells, missing values and thousands separators.
 #include <pith/datasets/io/text/cells.hpp>
 
 #include <fast_float/fast_float.h>

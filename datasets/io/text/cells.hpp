@@ -1,4 +1,4 @@
-/// Numbers as people and spreadsheets spell them.
+/// Splits a line into cells, and parses numbers with decimal commas or thousands separators.
 #pragma once
 
 #include <bit>

@@ -1,3 +1,5 @@
+// Reads a cloud from delimited text: finds the header among the lines above the rows, decides which
+// columns are x, y and z, and hands the rows to parse_rows().
 #include <algorithm>
 #include <optional>
 
@@ -9,6 +11,7 @@
 #include <pith/datasets/io/text/rows.hpp>
 #include <pith/datasets/io/text/sample.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
+#include <pith/datasets/io/units.hpp>
 
 namespace pith::text {
 namespace {
@@ -34,8 +37,8 @@ Names split_names(std::string_view line, char delimiter) {
   }
   Names names;
   for (std::string& name : split_line(line, delimiter)) {
-    const bool is_unit = name.starts_with('(') || name.starts_with('[');
-    if (delimiter == ' ' && is_unit && !names.empty()) {
+    const bool in_brackets = name.starts_with('(') || name.starts_with('[');
+    if (delimiter == ' ' && in_brackets && !names.empty() && !names.back().starts_with(name[0])) {
       names.back() += ' ' + name;
       continue;
     }
@@ -68,6 +71,7 @@ class TableReader {
     } else {
       name_columns_by_position();
     }
+    read_row_of_units();
     assign_roles();
   }
 
@@ -236,8 +240,8 @@ class TableReader {
     names_.resize(std::max(names_.size(), sample_.width));
   }
 
-  // Takes what names there are from the line above the rows. Returns whether that shows the first
-  // column to number the rows.
+  // Takes column names from a header that does not name x, y and z. Returns whether the first
+  // column holds row numbers.
   bool read_other_header() {
     if (first_row_ == 0) return false;
     const Line& above = sample_.lines[first_row_ - 1];
@@ -302,14 +306,14 @@ class TableReader {
     if (extension_of(input_.path) == ".pts" && axes_ == kFirstThree) name_pts_columns();
   }
 
-  // As against numbers that a second kind of delimiter has run together.
+  // Whether a column of text holds labels, and not numbers joined by a second kind of delimiter.
   [[nodiscard]] bool is_label(std::size_t column) const {
     const std::vector<std::string> values = cells(column);
     return values[0].find_first_not_of("0123456789+-.,;|eE \t") != std::string::npos ||
            values[0].find_first_of(",;| \t") == std::string::npos;
   }
 
-  // Leica's order.
+  // Leica's PTS has intensity, colour or both after x, y and z.
   void name_pts_columns() {
     const std::size_t width = sample_.width;
     if (width == 4 || width == 7) names_[3] = "intensity";
@@ -317,6 +321,15 @@ class TableReader {
     names_[width - 3] = "red";
     names_[width - 2] = "green";
     names_[width - 1] = "blue";
+  }
+
+  // A line such as "ft,ft,ft" between the header and the rows.
+  void read_row_of_units() {
+    if (header_ == nullptr || first_row_ == 0 || &sample_.lines[first_row_ - 1] == header_) return;
+    const Names units = split_names(sample_.lines[first_row_ - 1].text, sample_.dialect.delimiter);
+    for (const std::size_t c : axes_) {
+      if (c < units.size() && is_unit(units[c])) names_[c] += " (" + units[c] + ")";
+    }
   }
 
   void assign_roles() {

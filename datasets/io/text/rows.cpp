@@ -1,3 +1,5 @@
+// Cuts the text into blocks of whole lines, and parses each block on a thread: plain rows by a fast
+// path, and any other line cell by cell.
 #include <pith/datasets/io/text/rows.hpp>
 
 #include <algorithm>

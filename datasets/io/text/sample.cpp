@@ -1,3 +1,4 @@
+// Tries each delimiter on the first rows, and keeps the one that most rows agree on.
 #include <pith/datasets/io/text/sample.hpp>
 
 #include <algorithm>
@@ -71,12 +72,12 @@ bool measure(Sample& sample, char delimiter) {
 // unless other cells show the opposite.
 void find_decimal_mark(const Input& input, Sample& sample) {
   constexpr std::string_view kMarks = ".,";
-  struct Witness {
+  struct Example {
     const Line* line = nullptr;
     const std::string* cell = nullptr;
   };
-  Witness certain[2];
-  Witness likely[2];
+  Example certain[2];
+  Example likely[2];
   Dialect& dialect = sample.dialect;
   for (const Line& line : sample.lines) {
     if (!sample.is_row(line)) continue;
@@ -86,14 +87,14 @@ void find_decimal_mark(const Input& input, Sample& sample) {
       const bool as_point = parse_number(cell, {dialect.delimiter, '.', true}).has_value();
       const bool as_comma = parse_number(cell, {dialect.delimiter, ',', true}).has_value();
       if (!as_point && !as_comma) continue;
-      Witness& witness = as_point && as_comma ? likely[kMarks.find(cell[last])] : certain[as_comma];
-      if (witness.cell == nullptr) witness = {&line, &cell};
+      Example& example = as_point && as_comma ? likely[kMarks.find(cell[last])] : certain[as_comma];
+      if (example.cell == nullptr) example = {&line, &cell};
       dialect.grouped |= cell.find_first_of(kMarks) != last;
     }
   }
 
   const bool settled = certain[0].cell != nullptr || certain[1].cell != nullptr;
-  const Witness* deciding = settled ? certain : likely;
+  const Example* deciding = settled ? certain : likely;
   if (deciding[0].cell != nullptr && deciding[1].cell != nullptr) {
     bad_data(
         "cannot tell the decimal mark: line {} has \"{}\" and line {} has \"{}\"; save the "

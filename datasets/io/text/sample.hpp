@@ -1,4 +1,4 @@
-/// What the first lines of a text file show of how it is written.
+/// Detects the delimiter, decimal mark and width of a text table from its first lines.
 #pragma once
 
 #include <cstddef>
@@ -32,7 +32,7 @@ struct Sample {
   }
 };
 
-/// Finds the delimiter and the decimal mark by a vote among the rows, which titles cannot sway.
+/// Finds the delimiter and the decimal mark that most rows of numbers have. Titles are ignored.
 Sample take_sample(const formats::Input& input);
 
 }  // namespace pith::text

@@ -1,3 +1,4 @@
+/// The layout with a folder for each class, as in torchvision's ImageFolder.
 #pragma once
 
 #include <filesystem>

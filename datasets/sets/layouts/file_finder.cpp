@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include <pith/datasets/sets/layouts/letters.hpp>
+#include <pith/datasets/sets/layouts/unicode.hpp>
 
 namespace pith::layouts {
 
@@ -18,7 +18,7 @@ fs::path FileFinder::find(std::string text) {
   std::replace(text.begin(), text.end(), '\\', '/');
   if (const auto found = existing(text)) return *found;
   if (!text.starts_with('/') && text.find(':') != 1) return folder_ / text;
-  // Its folder is on this machine, so the file is missing, and a namesake would be another tree.
+  // The folder exists, so the file is missing. The same name elsewhere would be another tree.
   if (is_present(fs::path(text).parent_path())) return text;
   for (auto slash = text.find('/'); slash < text.size() - 1; slash = text.find('/', slash + 1)) {
     if (text[slash + 1] == '/') continue;

@@ -1,3 +1,4 @@
+/// Resolves the paths in a manifest.
 #pragma once
 
 #include <filesystem>
@@ -15,9 +16,9 @@ class FileFinder {
  public:
   explicit FileFinder(std::filesystem::path folder) : folder_(std::move(folder)) {}
 
-  /// Takes backslashes, and accents in either of Unicode's forms. Of an absolute path into a folder
-  /// that does not exist, takes the longest tail that does in `folder`. Failing that, gives the
-  /// path as written.
+  /// Accepts backslashes, and composed or decomposed accents. For an absolute path into a missing
+  /// folder, returns the longest tail of the path that exists in `folder`. If none does, returns
+  /// the path as written.
   std::filesystem::path find(std::string text);
 
  private:

@@ -1,3 +1,4 @@
+// Merges spellings of one species, applies the filters, and sorts a data set's classes.
 #include <pith/datasets/sets/layouts/listing.hpp>
 
 #include <algorithm>
@@ -8,7 +9,7 @@
 #include <fmt/core.h>
 
 #include <pith/datasets/io/text_encoding.hpp>
-#include <pith/datasets/sets/layouts/letters.hpp>
+#include <pith/datasets/sets/layouts/unicode.hpp>
 #include <pith/ops/error.hpp>
 
 namespace pith::layouts {
@@ -21,7 +22,7 @@ std::string fold(std::string_view name) {
     const bool whole = mark != name.npos && name.find_first_not_of('0', mark + 1) == name.npos;
     return std::string(whole ? name.substr(0, mark) : name);
   }
-  std::string folded = caseless(name);
+  std::string folded = case_folded(name);
   std::erase_if(folded, [](char c) { return c == ' ' || c == '_' || c == '-' || c == '.'; });
   return folded;
 }

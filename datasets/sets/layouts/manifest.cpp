@@ -1,16 +1,19 @@
+// Turns a manifest's rows into scans, and checks them for repeats and contradictions.
 #include <pith/datasets/sets/layouts/manifest.hpp>
 
 #include <algorithm>
-#include <charconv>
 #include <map>
 #include <utility>
 
 #include <fmt/core.h>
 
+#include <pith/datasets/io/input.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
+#include <pith/datasets/sets/layouts/code_page.hpp>
 #include <pith/datasets/sets/layouts/file_finder.hpp>
 #include <pith/datasets/sets/layouts/listing.hpp>
 #include <pith/datasets/sets/layouts/table.hpp>
+#include <pith/datasets/surveys/plot.hpp>
 #include <pith/ops/error.hpp>
 
 namespace pith::layouts {
@@ -19,18 +22,6 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::size_t kMaxPathLength = 4096;
-
-// A whole number, also as a spreadsheet writes it in a column of decimals. One above 2^63 wraps, as
-// it does in Attribute::id().
-std::optional<std::int64_t> parse_id(std::string_view text) {
-  std::uint64_t id = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), id);
-  const std::string_view rest = text.substr(end - text.data());
-  const bool whole = rest.empty() || (rest.find_first_of(".,") == 0 && rest.size() != 4 &&
-                                      rest.find_first_not_of('0', 1) == std::string_view::npos);
-  if (error != std::errc() || !whole) return std::nullopt;
-  return static_cast<std::int64_t>(id);
-}
 
 class ManifestReader {
  public:
@@ -87,9 +78,13 @@ class ManifestReader {
   Scan read_scan() {
     Scan scan;
     scan.tree = table_.cell(tree_);
-    scan.path = is_for_species_ ? for_species_file(tree_id()) : resolve(table_.cell(path_));
+    scan.path = is_for_species_ ? for_species_file(tree_id().name) : resolve(table_.cell(path_));
     if (scan.path.empty()) table_.fail("the path is blank");
-    if (in_plots_) scan.id_in_plot = tree_id();
+    if (in_plots_) {
+      const PlotTree tree = tree_id();
+      scan.id_in_plot = tree.id;
+      scan.id_text = tree.name;
+    }
     scan.image = resolve(table_.cell(image_));
     scan.group = table_.cell(group_);
 
@@ -114,20 +109,20 @@ class ManifestReader {
                             allowed));
   }
 
-  [[nodiscard]] std::int64_t tree_id() const {
-    const std::optional<std::int64_t> id = parse_id(table_.cell(tree_));
-    if (!id) reject(tree_, "tree id", "a whole number, in plain digits");
+  [[nodiscard]] PlotTree tree_id() const {
+    const std::optional<PlotTree> id = parse_tree_id(table_.cell(tree_));
+    if (!id) reject(tree_, "tree id", "a whole number or a decimal, in plain digits");
     return *id;
   }
 
-  [[nodiscard]] fs::path for_species_file(std::int64_t id) const {
+  [[nodiscard]] fs::path for_species_file(const std::string& id) const {
     for (const char* place : {"dev", "", "train", "dev/dev"}) {
       for (const char* extension : {"laz", "las"}) {
-        fs::path path = folder_ / place / fmt::format("{:05}.{}", id, extension);
+        fs::path path = folder_ / place / fmt::format("{:0>5}.{}", id, extension);
         if (is_present(path)) return path;
       }
     }
-    return folder_ / "dev" / fmt::format("{:05}.laz", id);
+    return folder_ / "dev" / fmt::format("{:0>5}.laz", id);
   }
 
   fs::path resolve(std::string text) {
@@ -138,7 +133,7 @@ class ManifestReader {
     return finder_.find(std::move(text));
   }
 
-  // A file that is counted twice could be both trained on and tested on.
+  // A file that is listed twice could be both trained on and tested on.
   bool repeats_a_row(const Scan& scan, const std::string& species) {
     const auto [entry, is_new] =
         first_rows_.try_emplace({scan.path.lexically_normal().string(), scan.id_in_plot},
@@ -218,7 +213,17 @@ Dataset read_manifest(const fs::path& file, const DatasetOptions& options, Label
                 fmt::format("{}: larger than a manifest's limit of {} MiB", file.string(),
                             kMaxManifestBytes >> 20));
   }
-  return parse_manifest(read_text(file), file, options, labels);
+  DecodedText decoded;
+  try {
+    decoded = decode_table(formats::Input::open(file).bytes, options.encoding);
+  } catch (const Error& failure) {
+    throw Error(failure.code(), fmt::format("{}: {}", file.string(), failure.what()));
+  }
+  Dataset dataset = parse_manifest(decoded.text, file, options, labels);
+  if (!decoded.warning.empty()) {
+    dataset.warnings.insert(dataset.warnings.begin(), file.string() + ": " + decoded.warning);
+  }
+  return dataset;
 }
 
 }  // namespace pith::layouts

@@ -1,3 +1,4 @@
+/// The layout with a CSV manifest: a row for each scan, with its path and species.
 #pragma once
 
 #include <cstdint>

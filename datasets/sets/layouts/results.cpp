@@ -7,7 +7,7 @@
 namespace pith::layouts {
 namespace {
 
-// Features have no mark of their own, but few inventories hold so many numbers and nothing else.
+// A feature table is known by its shape: few inventories have so many columns of only numbers.
 bool is_features(std::string_view head) {
   constexpr std::ptrdiff_t kLeastFeatures = 10;
   const std::ptrdiff_t first = head.starts_with("file,species,")           ? 2

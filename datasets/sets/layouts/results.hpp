@@ -1,3 +1,4 @@
+/// Recognises pith's own output tables, so that they are not taken for input.
 #pragma once
 
 #include <string_view>

@@ -1,3 +1,4 @@
+// Parses SYSSIFOSS's file names, and maps its species codes to Latin names.
 #include <pith/datasets/sets/layouts/syssifoss.hpp>
 
 #include <algorithm>

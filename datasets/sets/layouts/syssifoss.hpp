@@ -1,4 +1,5 @@
-/// SYSSIFOSS (Weiser et al., doi:10.1594/PANGAEA.942856), whose file names say everything.
+/// SYSSIFOSS (Weiser et al., doi:10.1594/PANGAEA.942856), whose file names give species,
+/// plot, tree, platform and leaf state.
 #pragma once
 
 #include <filesystem>
@@ -19,7 +20,7 @@ struct SyssifossName {
 /// Reads a name such as AbiAlb_BR03_01_2019-07-05_q3_ALS-on.laz. Empty for any other file.
 std::optional<SyssifossName> parse_syssifoss_name(const std::filesystem::path& file);
 
-/// Whether such files lie as they were unpacked, rather than sorted into someone's own classes.
+/// Whether the folder has SYSSIFOSS's own layout, and not its files sorted into class folders.
 bool is_syssifoss(const std::filesystem::path& folder,
                   const std::vector<std::filesystem::path>& files);
 

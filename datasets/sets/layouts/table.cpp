@@ -1,3 +1,4 @@
+// Finds the header by scoring the first rows under each delimiter, and tidies each cell.
 #include <pith/datasets/sets/layouts/table.hpp>
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+/// A CSV reader for manifests, which finds the delimiter and the header by itself.
 #pragma once
 
 #include <cstddef>

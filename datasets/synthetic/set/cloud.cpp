@@ -1,3 +1,4 @@
+// Gives a synthetic tree map coordinates, LAS attributes and simulated waveforms.
 #include <algorithm>
 #include <cmath>
 
@@ -14,7 +15,7 @@ constexpr float kEmittedWidth = 3.5F;   // At half maximum, in nanoseconds.
 constexpr float kBaseline = 12;
 constexpr float kCountsPerIntensity = 0.05F;
 
-// Wood gives the pulse back as it came. Foliage stretches it, the more the deeper its tufts are.
+// An echo from wood has the emitted width. Foliage widens it, the more the deeper its tufts are.
 std::vector<float> pulse_widths(const SyntheticTree& tree, const synthetic::Habit& habit,
                                 Draws& draws) {
   constexpr float kNanosecondsPerMetre = 6.67F;  // There and back.

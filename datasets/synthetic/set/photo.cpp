@@ -1,3 +1,4 @@
+// Renders a synthetic tree from above, as an orthophoto.
 #include <algorithm>
 #include <cmath>
 

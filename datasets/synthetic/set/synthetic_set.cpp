@@ -1,3 +1,4 @@
+// Writes a synthetic data set in a temporary folder, and moves it into place when it is complete.
 #include <pith/datasets/synthetic/set/synthetic_set.hpp>
 
 #include <unistd.h>
@@ -70,7 +71,7 @@ void write_trees(const fs::path& folder, const SyntheticSetOptions& set) {
   });
 }
 
-// A hidden folder that is gone when the work ends, either way.
+// A hidden temporary folder, removed on success and on failure.
 struct Workshop {
   fs::path path;
   ~Workshop() {

@@ -70,9 +70,31 @@ TEST_F(Manifest, IsTheSameHoweverItWasSaved) {
   for (const std::string& text : variants) {
     const Dataset dataset = open(text);
     EXPECT_THAT(rows(dataset), ElementsAre("las/a.las=Föhre", "b.las=red oak")) << text;
-    EXPECT_THAT(dataset.warnings, ElementsAre()) << text;
+    const bool is_code_page =
+        text.find_first_of("\xF6\xB0") != std::string::npos && text[0] != '\xFF';
+    EXPECT_EQ(dataset.warnings.size(), is_code_page ? 1 : 0) << text;
     EXPECT_TRUE(is_dataset(dataset.source)) << text;
   }
+}
+
+TEST_F(Manifest, TakesAnEncodingOrSaysThatItGuessed) {
+  const std::string czech = "path;species\r\na.las;Smrk\r\nb.las;Mod\xF8\xEDn\r\n";
+  for (const char* name : {"cp1250", "Windows-1250", "latin-2", "iso8859_2"}) {
+    const Dataset dataset = open(czech, {.encoding = name});
+    EXPECT_THAT(dataset.classes, ElementsAre("Modřín", "Smrk")) << name;
+    EXPECT_THAT(dataset.warnings, ElementsAre());
+  }
+  EXPECT_THAT(open("path,species\na.las,\x90\x99\n", {.encoding = "shift_jis"}).classes,
+              ElementsAre("杉"));
+  EXPECT_THAT(open(czech).warnings,
+              ElementsAre(HasSubstr("guessed as Windows-1252 and line 3 reads \"b.las;Modøín\"")));
+  EXPECT_THAT(error(czech, {.encoding = "utf-8"}), HasSubstr("trees.csv: line 3 is not in"));
+  EXPECT_THAT(error(czech, {.encoding = "czech"}), HasSubstr("\"czech\" is unknown"));
+
+  const std::string unicode = "path,species\r\na.las,Modřín\rb.las,Bříza\n";
+  EXPECT_THAT(open(unicode).warnings, ElementsAre());
+  EXPECT_THAT(open("\xEF\xBB\xBF" + unicode, {.encoding = "cp1250"}).classes,
+              ElementsAre("Bříza", "Modřín"));
 }
 
 TEST_F(Manifest, FindsTheFilesOfAnotherMachine) {

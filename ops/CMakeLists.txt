@@ -15,7 +15,7 @@ pith_add_part(ops projection
   PRIVATE pith_kernels_projection)
 
 pith_add_part(ops samplers PRECOMPILED
-  SOURCES samplers.cpp
+  SOURCES grid_average.cpp kmeans.cpp ngfps.cpp nonuniform_grid.cpp random_sample.cpp
   PUBLIC pith_ops_fps
   PRIVATE pith_kernels_samplers)
 pith_add_part(ops neighbours

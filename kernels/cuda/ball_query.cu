@@ -1,3 +1,6 @@
+// Ball query for several radii in one search, with a warp for each query. KeepFirst keeps the
+// lowest indices, and KeepNearest the nearest points.
+
 #include <pith/kernels/ball_query.hpp>
 
 #include <pith/kernels/cuda/search.cuh>
@@ -19,14 +22,14 @@ class Rows {
     const Ball& ball = problem_.balls[b];
     const int slot = __shfl_sync(kFullWarp, count_, b) + __popc(lanes & lanes_below());
     if (inside && slot < ball.k) ball.indices[row_ * ball.k + slot] = index;
-    const std::int32_t leader = __shfl_sync(kFullWarp, index, __ffs(lanes) - 1);
+    const std::int32_t first_hit = __shfl_sync(kFullWarp, index, __ffs(lanes) - 1);
     if (lane_id() != b) return;
-    if (count_ == 0) first_ = leader;
+    if (count_ == 0) first_ = first_hit;
     count_ = min(count_ + __popc(lanes), ball.k);
   }
 
   /// The squared radius of the largest ball that still has room; 0 if none has.
-  [[nodiscard]] __device__ float open_reach() const {
+  [[nodiscard]] __device__ float largest_open_radius() const {
     const Ball& ball = problem_.balls[lane_id() % kMaxBalls];
     const bool open = lane_id() < problem_.ball_count && count_ < ball.k;
     return __int_as_float(warp_max(open ? __float_as_int(ball.squared_radius) : 0));
@@ -58,11 +61,11 @@ struct KeepNearest {
   template <typename Cloud>
   __device__ void operator()(const Cloud& cloud, Point query, std::int64_t row) const {
     Rows rows(problem, row);
-    select_least(cloud, query, ByDistance::within(envelope.squared_radius), envelope.k,
-                 [&](int /*slot*/, Rank rank, bool found) {
+    select_top_k(cloud, query, ByDistance::within(envelope.squared_radius), envelope.k,
+                 [&](int /*slot*/, SortKey key, bool found) {
                    for (int b = 0; b < problem.ball_count; ++b) {
-                     rows.append(b, found && distance_of(rank) < problem.balls[b].squared_radius,
-                                 index_of(rank));
+                     rows.append(b, found && distance_of(key) < problem.balls[b].squared_radius,
+                                 index_of(key));
                    }
                  });
     rows.finish();
@@ -72,14 +75,14 @@ struct KeepNearest {
 struct KeepFirst {
   BallQuery problem;
 
-  // A sweep meets the points in index order, so a ballot places them and nothing is sorted. It ends
+  // A sweep reads the points in index order, so a ballot places them and nothing is sorted. It ends
   // when the last ball is full.
   __device__ void operator()(const SharedCloud& cloud, Point query, std::int64_t row) const {
     Rows rows(problem, row);
-    float reach = is_finite(query) ? rows.open_reach() : 0;
-    for (int start = 0; start < cloud.size() && reach > 0; start += SharedCloud::kStep) {
+    float squared_radius = is_finite(query) ? rows.largest_open_radius() : 0;
+    for (int start = 0; start < cloud.size() && squared_radius > 0; start += SharedCloud::kStep) {
       const SharedCloud::Step step = cloud.measure(start, query);
-      if (!__any_sync(kFullWarp, step.least < reach)) continue;
+      if (!__any_sync(kFullWarp, step.least < squared_radius)) continue;
       for (int b = 0; b < problem.ball_count; ++b) {
 #pragma unroll
         for (int i = 0; i < SharedCloud::kLanePoints; ++i) {
@@ -87,20 +90,20 @@ struct KeepFirst {
                       start + i * kWarpSize + lane_id());
         }
       }
-      reach = rows.open_reach();
+      squared_radius = rows.largest_open_radius();
     }
     rows.finish();
   }
 
-  // Each ball prunes by its own k-th index, so each has its own walk, over leaves that are in cache
-  // by then.
+  // Each ball prunes by its own k-th index, so each has its own traversal, over leaves that are in
+  // cache by then.
   __device__ void operator()(const IndexedCloud& cloud, Point query, std::int64_t row) const {
     Rows rows(problem, row);
     for (int b = 0; b < problem.ball_count; ++b) {
       const Ball& ball = problem.balls[b];
-      select_least(
+      select_top_k(
           cloud, query, ByIndex{ball.squared_radius}, ball.k,
-          [&](int /*slot*/, Rank rank, bool found) { rows.append(b, found, index_of(rank)); });
+          [&](int /*slot*/, SortKey key, bool found) { rows.append(b, found, index_of(key)); });
     }
     rows.finish();
   }

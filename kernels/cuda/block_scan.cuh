@@ -1,3 +1,4 @@
+/// Warp-wide and block-wide prefix sums.
 #pragma once
 
 #include <pith/kernels/cuda/warp.cuh>

@@ -1,3 +1,4 @@
+/// The bounding box of a cloud, reduced across a block or a grid by integer atomics.
 #pragma once
 
 #include <cstdint>
@@ -7,7 +8,7 @@
 
 namespace pith::kernels::cuda {
 
-/// A box as six integers that only ever fall, so that atomicMin merges boxes in any order.
+/// A box as six ordered integers, the upper corner negated, so that atomicMin merges boxes.
 struct AtomicBox {
   /// Memory filled with this byte holds empty boxes.
   static constexpr int kEmptyByte = 0xFF;

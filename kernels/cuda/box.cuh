@@ -1,3 +1,4 @@
+/// Bounding boxes in registers, for pruning.
 #pragma once
 
 #include <cmath>

@@ -1,5 +1,7 @@
+// Eigen-descriptors: neighbour search, covariance and 3x3 eigen-solve in one kernel.
+//
 // A warp describes one leaf of the index, a point to a lane. Moments stay in registers from the
-// first neighbour to the eigen-solve, and are summed in the walk's order, which is fixed.
+// first neighbour to the eigen-solve, and are summed in the traversal's order, which is fixed.
 #include <pith/kernels/eigen_descriptors.hpp>
 
 #include <cmath>
@@ -39,8 +41,8 @@ __device__ Moments sum_over_lanes(Moments moments) {
   return moments;
 }
 
-/// The warp's leaf.
-struct Packet {
+/// The leaf whose 32 points are the warp's queries, one in each lane.
+struct WarpLeaf {
   const EigenDescriptors& problem;
   const SpatialIndex& index;
   std::int32_t cloud;
@@ -60,47 +62,48 @@ struct Packet {
   }
 };
 
-/// Sums the moments of a ball around each of a packet's points.
+/// Sums the moments of a ball around each of a leaf's points.
 ///
-/// A point that is inside the ball for the packet's whole box belongs to the core, and is summed
-/// once for all 32 queries, by the lane that loaded it. Only the points of the rim between core and
-/// outside are passed round the warp.
+/// A point that is inside all 32 balls, judged by the leaf's box, belongs to the core: the lane
+/// that loaded it sums it once for all queries. Only the remaining points, the rim, are broadcast
+/// to the warp and tested against each query.
 class BallMoments {
  public:
-  __device__ BallMoments(const Packet& packet, float radius)
-      : packet_(packet), squared_radius_(radius * radius) {
-    box_.add_if_finite(packet.mine.point);
+  __device__ BallMoments(const WarpLeaf& queries, float radius)
+      : queries_(queries), squared_radius_(radius * radius) {
+    box_.add_if_finite(queries.mine.point);
     box_ = warp_union(box_);
-    const unsigned finite = __ballot_sync(kFullWarp, !isnan(packet.mine.point.x));
-    pivot_ = from_lane(packet.mine.point, max(__ffs(finite) - 1, 0));
+    const unsigned finite = __ballot_sync(kFullWarp, !isnan(queries.mine.point.x));
+    pivot_ = from_lane(queries.mine.point, max(__ffs(finite) - 1, 0));
   }
 
   __device__ Moments sum() {
-    packet_.index.walk(packet_.cloud, *this);
+    queries_.index.traverse(queries_.cloud, *this);
     if (__any_sync(kFullWarp, core_.count > 0)) {
-      rim_.add(sum_over_lanes(core_).shifted(offset_of(pivot_, packet_.mine.point)));
+      rim_.add(sum_over_lanes(core_).shifted(offset_of(pivot_, queries_.mine.point)));
     }
     return rim_;
   }
 
-  __device__ static Rank bar() { return 1; }
-  __device__ Rank rank(const Branch& branch) const {
-    return squared_gap(branch.box, box_) < squared_radius_ ? 0 : kNever;
+  __device__ static SortKey threshold() { return 1; }
+  __device__ SortKey key(const Node& node) const {
+    return squared_gap(node.box, box_) < squared_radius_ ? 0 : kMaxKey;
   }
 
   __device__ void visit(std::int32_t leaf) {
-    // A packet that straddles a gap in the crown has a large box with few of its neighbours in it.
-    const Point query = packet_.mine.point;
-    const float gap = squared_gap(packet_.index.branch(packet_.cloud, 0, leaf).box, {query, query});
+    // A leaf that straddles a gap in the crown has a large box with few of its neighbours in it.
+    const Point query = queries_.mine.point;
+    const float gap =
+        squared_gap(queries_.index.node_at(queries_.cloud, 0, leaf).box, {query, query});
     if (!__any_sync(kFullWarp, !isnan(query.x) && gap < squared_radius_)) return;
 
-    const auto [p, index] = packet_.index.entry(packet_.cloud, leaf);
+    const auto [p, index] = queries_.index.entry(queries_.cloud, leaf);
     const bool near = !isnan(p.x) && squared_gap(box_, {p, p}) < squared_radius_;
     const bool core =
         near && squared_length(fmaxf(p.x - box_.low.x, box_.high.x - p.x),
                                fmaxf(p.y - box_.low.y, box_.high.y - p.y),
                                fmaxf(p.z - box_.low.z, box_.high.z - p.z)) < squared_radius_;
-    const float intensity = packet_.intensity_of(index, near);
+    const float intensity = queries_.intensity_of(index, near);
     core_.add_if(core, offset_of(p, pivot_), intensity);
 
     // Summing leaf by leaf keeps rounding from growing with the ball.
@@ -115,7 +118,7 @@ class BallMoments {
   }
 
  private:
-  const Packet& packet_;
+  const WarpLeaf& queries_;
   float squared_radius_;
   Box box_;
   Point pivot_;
@@ -124,41 +127,41 @@ class BallMoments {
 };
 
 struct DescribeBalls {
-  __device__ void operator()(const Packet& packet) const {
-    const EigenDescriptors& problem = packet.problem;
+  __device__ void operator()(const WarpLeaf& queries) const {
+    const EigenDescriptors& problem = queries.problem;
     LeastEntropy choice = LeastEntropy::start();
     for (int s = 0; s < problem.scale_count; ++s) {
       const auto [radius, slot] = problem.scales[s];
-      const Shape shape = Shape::of(BallMoments(packet, radius).sum(), radius);
+      const Shape shape = Shape::of(BallMoments(queries, radius).sum(), radius);
       if (problem.least == Entropy::none) {
-        packet.write(slot, shape);
+        queries.write(slot, shape);
       } else {
         choice.offer(problem, shape);
       }
     }
-    if (problem.least != Entropy::none) packet.write(0, choice.best);
+    if (problem.least != Entropy::none) queries.write(0, choice.best);
   }
 };
 
 // The whole warp searches for one point after another, and then solves all 32 at once.
 struct DescribeNearest {
-  __device__ void operator()(const Packet& packet) const {
-    const float* xyz = packet.problem.batch.xyz(packet.cloud);
+  __device__ void operator()(const WarpLeaf& queries) const {
+    const float* xyz = queries.problem.batch.xyz(queries.cloud);
     Moments moments = Moments::none();
     float farthest = 0;
-    for (unsigned left = __ballot_sync(kFullWarp, !isnan(packet.mine.point.x)); left != 0;
+    for (unsigned left = __ballot_sync(kFullWarp, !isnan(queries.mine.point.x)); left != 0;
          left &= left - 1) {
       const int lane = __ffs(left) - 1;
-      const Point query = from_lane(packet.mine.point, lane);
+      const Point query = from_lane(queries.mine.point, lane);
       Moments sums = Moments::none();
       float last = 0;
-      select_least(IndexedCloud{packet.index, packet.cloud}, query,
-                   ByDistance::within(kMaxRadius * kMaxRadius), packet.problem.k,
-                   [&](int /*slot*/, Rank rank, bool found) {
+      select_top_k(IndexedCloud{queries.index, queries.cloud}, query,
+                   ByDistance::within(kMaxRadius * kMaxRadius), queries.problem.k,
+                   [&](int /*slot*/, SortKey key, bool found) {
                      if (!found) return;
-                     sums.add_if(true, offset_of(load_point(xyz, index_of(rank)), query),
-                                 packet.intensity_of(index_of(rank), true));
-                     last = distance_of(rank);
+                     sums.add_if(true, offset_of(load_point(xyz, index_of(key)), query),
+                                 queries.intensity_of(index_of(key), true));
+                     last = distance_of(key);
                    });
       sums = sum_over_lanes(sums);
       last = __int_as_float(warp_max(__float_as_int(last)));
@@ -166,7 +169,7 @@ struct DescribeNearest {
       moments = sums;
       farthest = last;
     }
-    packet.write(0, Shape::of(moments, sqrtf(farthest)));
+    queries.write(0, Shape::of(moments, sqrtf(farthest)));
   }
 };
 

@@ -1,8 +1,10 @@
+// Brute-force kNN in feature space.
+//
 // Distances are tiled like a matrix product, but summed from differences: |a|² + |b|² - 2ab would
 // round differently on each back end, and cancels for just the pairs that matter. They go straight
-// from registers into the shortlists, so no distance matrix is ever stored.
+// from registers into the top-k selection, so no distance matrix is ever stored.
 #include <pith/kernels/cuda/launch.cuh>
-#include <pith/kernels/cuda/shortlist.cuh>
+#include <pith/kernels/cuda/warp_top_k.cuh>
 #include <pith/kernels/knn.hpp>
 #include <pith/kernels/tiling.hpp>
 
@@ -19,8 +21,8 @@ constexpr int kWarps = kTile / kWarpQueries;
 constexpr int kThreads = kWarps * kWarpSize;
 
 /// Some channels of a tile's points. Four words of padding let eight lanes read 16 bytes each of
-/// consecutive rows without meeting in a bank.
-struct Slab {
+/// consecutive rows without bank conflicts.
+struct SharedTile {
   alignas(16) float values[kTile][kChannels + 4];
 
   /// Channels past the last are 0, which leaves a sum unchanged. Points past the last are NaN.
@@ -54,7 +56,8 @@ __device__ float add_squares(float sum, float4 a, float4 b) {
 
 using Sums = float[kWarpQueries][kLaneCandidates];
 
-__device__ void accumulate(const Slab& queries, const Slab& candidates, int channels, Sums& sums) {
+__device__ void accumulate(const SharedTile& queries, const SharedTile& candidates, int channels,
+                           Sums& sums) {
   for (int channel = 0; channel < channels; channel += 4) {
     float4 mine[kLaneCandidates];
 #pragma unroll
@@ -72,21 +75,21 @@ __device__ void accumulate(const Slab& queries, const Slab& candidates, int chan
 }
 
 __global__ void __launch_bounds__(kThreads, 1) find_nearest_features(FeatureKnn problem) {
-  __shared__ Slab queries;
-  __shared__ Slab candidates;
+  __shared__ SharedTile queries;
+  __shared__ SharedTile candidates;
   const Tile tile = Tiling{problem.batch, kTileShift}[blockIdx.x];
   if (tile.size == 0) return;
   const std::int32_t size = problem.batch.size(tile.cloud);
   const int first_query = warp_id() * kWarpQueries;
   const std::int64_t first_row = problem.batch.begin(tile.cloud) + tile.start + first_query;
 
-  const Rank limit = rank_of(INFINITY, 0);
-  Shortlist lists[kWarpQueries];
+  const SortKey limit = key_of(INFINITY, 0);
+  WarpTopK top_k[kWarpQueries];
 #pragma unroll
-  for (Shortlist& list : lists) list = Shortlist(problem.rows.k, limit);
+  for (WarpTopK& each : top_k) each = WarpTopK(problem.rows.k, limit);
 
-  for (int page = 0; page < problem.rows.k; page += kWarpSize) {
-    for (std::int32_t start = 0; start < size && page < size; start += kTile) {
+  for (int first_slot = 0; first_slot < problem.rows.k; first_slot += kWarpSize) {
+    for (std::int32_t start = 0; start < size && first_slot < size; start += kTile) {
       Sums sums = {};
       for (int channel = 0; channel < problem.channels; channel += kChannels) {
         __syncthreads();
@@ -99,16 +102,16 @@ __global__ void __launch_bounds__(kThreads, 1) find_nearest_features(FeatureKnn 
       for (int i = 0; i < kWarpQueries * kLaneCandidates; ++i) {
         const int q = i / kLaneCandidates;
         const int c = i % kLaneCandidates;
-        lists[q].offer(rank_of(sums[q][c], start + c * kWarpSize + lane_id()));
+        top_k[q].add(key_of(sums[q][c], start + c * kWarpSize + lane_id()));
       }
     }
 #pragma unroll
     for (int q = 0; q < kWarpQueries; ++q) {
-      const Rank rank = lists[q].mine();
+      const SortKey key = top_k[q].lane_key();
       if (first_query + q < tile.size) {
-        write_neighbour(problem.rows, first_row + q, page + lane_id(), rank, rank < limit);
+        write_neighbour(problem.rows, first_row + q, first_slot + lane_id(), key, key < limit);
       }
-      lists[q].turn_page(limit);
+      top_k[q].next_32(limit);
     }
   }
 }

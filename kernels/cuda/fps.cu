@@ -5,12 +5,12 @@ namespace pith::kernels {
 namespace cuda {
 namespace {
 
-constexpr int kMaxThreads = Election::kMaxWarps * kWarpSize;
+constexpr int kMaxThreads = BlockArgMax::kMaxWarps * kWarpSize;
 
 template <int kPerThread>
 __global__ void __launch_bounds__(kMaxThreads)
     resident_fps(const __grid_constant__ Segments segments) {
-  __shared__ Election election;
+  __shared__ BlockArgMax argmax;
   const Segment segment(segments);
   if (!segment.is_for_this_launch()) return;
 
@@ -26,7 +26,7 @@ __global__ void __launch_bounds__(kMaxThreads)
 
   Candidate own;
   int own_slot = 0;
-  bool leads = false;
+  bool is_warp_best = false;
   const auto search = [&] {
 #pragma unroll
     for (int slot = 0; slot < kPerThread; ++slot) {
@@ -36,13 +36,13 @@ __global__ void __launch_bounds__(kMaxThreads)
       own_slot = slot;
     }
     own.index = index_of(own_slot);
-    leads = own.key() == warp_max_key(own.key());
+    is_warp_best = own.key() == warp_max_key(own.key());
   };
 
   search();
   int picked = 0;
   for (; picked < segment.count; ++picked) {
-    const Candidate pick = election.hold(picked, leads, own);
+    const Candidate pick = argmax.reduce(picked, is_warp_best, own);
     if (pick.distance == kUnavailable) break;
     segment.record(picked, pick);
 
@@ -51,10 +51,10 @@ __global__ void __launch_bounds__(kMaxThreads)
       distances[slot] = min(distances[slot], distance_bits(points[slot], pick.point));
     }
 
-    // Distances only fall, so a warp's farthest point keeps that title until a pick comes near it.
-    // Most warps skip the search, which costs as much as the update.
+    // Distances only fall, so a warp's farthest point stays its farthest until a pick comes near
+    // it. Most warps skip the search, which costs as much as the update.
     const bool reached = distance_bits(own.point, pick.point) <= own.distance;
-    if (!__any_sync(kFullWarp, leads && reached)) continue;
+    if (!__any_sync(kFullWarp, is_warp_best && reached)) continue;
     if (own.index == pick.index) {
 #pragma unroll
       for (int slot = 0; slot < kPerThread; ++slot) {
@@ -74,8 +74,8 @@ void launch_with(const Segments& segments, const Cuda& device) {
 
 }  // namespace
 
-// Every warp pays for the election, so there are no more than it takes to give each of a
-// multiprocessor's four schedulers two, until the registers are full.
+// Every warp repeats the block argmax, so fewer warps are cheaper. A block has eight, two for each
+// of a multiprocessor's schedulers, until their registers are full.
 void launch_resident_fps(const Segments& segments, const Cuda& device) {
   if (segments.most_size <= 1024) return launch_with<4>(segments, device);
   if (segments.most_size <= 2048) return launch_with<8>(segments, device);

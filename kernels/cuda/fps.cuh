@@ -13,7 +13,7 @@ namespace pith::kernels::cuda {
 /// The most points that a block holds in registers.
 inline constexpr int kResidentLimit = 8192;
 
-/// An FPS problem, and where its picks go when its clouds are really strata.
+/// An FPS problem over clouds, or over the strata of Tree-FPS, whose picks go to their cloud's row.
 struct Segments {
   Fps fps;
   const std::int64_t* rows = nullptr;     ///< If set, each segment's place in `fps.indices`.
@@ -30,14 +30,14 @@ void launch_resident_fps(const Segments& segments, const Cuda& device);
 std::size_t bucketed_fps_bytes(const Batch& batch);
 void launch_bucketed_fps(const Segments& segments, const Cuda& device);
 
-/// Above every distance, so that the caller's start wins the first election like any other pick.
+/// Above every distance, so that the first argmax picks the caller's start with no special case.
 inline constexpr std::int32_t kStart = INT32_MAX;
 
 __device__ inline std::int32_t distance_bits(Point a, Point b) {
   return __float_as_int(squared_distance(a, b));
 }
 
-/// A point that stands for election as the next pick.
+/// A point that may be the next pick.
 struct Candidate {
   Point point = {};
   std::int32_t distance = kUnavailable;
@@ -50,40 +50,44 @@ struct Candidate {
   }
 };
 
-/// The warp's largest key. The hardware reduces 32 bits at a time, so the halves take turns.
+/// The warp's largest key. The hardware reduces 32 bits at a time, so it takes two steps.
 __device__ inline std::int64_t warp_max_key(std::int64_t key) {
   const auto high = static_cast<std::int32_t>(key >> 32);
   const std::int32_t most = warp_max(high);
   return std::int64_t{most} << 32 | warp_max(high == most ? static_cast<std::uint32_t>(key) : 0U);
 }
 
-/// The last lane that `holds`. Finding the first would take one more instruction.
-__device__ inline int lane_that(bool holds) { return 31 - __clz(__ballot_sync(kFullWarp, holds)); }
+/// The last lane in which `holds` is true. Finding the first would take one more instruction.
+__device__ inline int last_lane_where(bool holds) {
+  return 31 - __clz(__ballot_sync(kFullWarp, holds));
+}
 
 /// A lane that holds the warp's largest key.
-__device__ inline int leading_lane(std::int64_t key) { return lane_that(key == warp_max_key(key)); }
+__device__ inline int argmax_lane(std::int64_t key) {
+  return last_lane_where(key == warp_max_key(key));
+}
 
-/// Shared memory through which a block's warps agree on each pick.
-class Election {
+/// Block-wide argmax over the candidates' keys. It lives in shared memory.
+class BlockArgMax {
  public:
   static constexpr int kMaxWarps = 16;
 
-  /// The whole block calls it; in each warp, one lane `leads` and puts its candidate up.
+  /// The whole block calls it; in each warp, one lane has `is_warp_best` set.
   ///
-  /// Every warp counts the votes for itself, so none has to announce the result, and the rounds
-  /// alternate between two sets of slots, so a warp that runs ahead overwrites nothing that a slow
-  /// one still reads. That leaves one barrier a pick.
-  __device__ Candidate hold(int round, bool leads, const Candidate& own) {
+  /// Each warp writes its best key to shared memory, and every warp reduces those keys itself, so
+  /// no broadcast follows. The slots are double-buffered by round, so a warp that runs ahead
+  /// overwrites nothing that a slow warp still reads. That leaves one barrier per pick.
+  __device__ Candidate reduce(int round, bool is_warp_best, const Candidate& own) {
     const int set = round & 1;
-    if (leads) {
+    if (is_warp_best) {
       keys_[set][warp_id()] = own.key();
       points_[set][warp_id()] = make_float4(own.point.x, own.point.y, own.point.z, 0);
     }
     __syncthreads();
-    const bool votes = lane_id() < blockDim.x / kWarpSize;
-    const std::int64_t key = votes ? keys_[set][lane_id()] : INT64_MIN;
+    const bool has_slot = lane_id() < blockDim.x / kWarpSize;
+    const std::int64_t key = has_slot ? keys_[set][lane_id()] : INT64_MIN;
     const std::int64_t winner = warp_max_key(key);
-    const float4 p = points_[set][lane_that(key == winner)];
+    const float4 p = points_[set][last_lane_where(key == winner)];
     return {{p.x, p.y, p.z},
             static_cast<std::int32_t>(winner >> 32),
             ~static_cast<std::int32_t>(winner)};
@@ -94,8 +98,8 @@ class Election {
   std::int64_t keys_[2][kMaxWarps];
 };
 
-/// Fills a row of `width` after its `picked` picks: those again up to `repeat_to`, and then -1.
-/// The whole block calls it.
+/// Fills a row of `width` after its `picked` picks: the same picks again up to `repeat_to`, and
+/// then -1. The whole block calls it.
 __device__ inline void pad_picks(std::int32_t* row, int picked, int repeat_to, int width) {
   for (int i = picked + threadIdx.x; i < width; i += blockDim.x) {
     row[i] = picked > 0 && i < repeat_to ? row[i % picked] : -1;
@@ -133,7 +137,8 @@ class Segment {
     }
   }
 
-  /// Renames a stratum's picks, or pads a cloud's. The whole block calls it.
+  /// Maps a stratum's picks to indices in its cloud, or pads a cloud's picks.
+  /// The whole block calls it.
   __device__ void finish(int picked) const {
     std::int32_t* row = all_.fps.indices + row_;
     if (all_.indices != nullptr) {
@@ -141,7 +146,7 @@ class Segment {
       for (int i = threadIdx.x; i < picked; i += blockDim.x) row[i] = all_.indices[begin + row[i]];
       return;
     }
-    // Picks run out only in an election, whose barrier has published all the earlier ones.
+    // Points run out only in an argmax, whose barrier has made the earlier picks visible.
     pad_picks(row, picked, all_.fps.repeat ? count : 0, all_.fps.count);
     if (all_.fps.distances == nullptr) return;
     for (int i = picked + threadIdx.x; i < all_.fps.count; i += blockDim.x)

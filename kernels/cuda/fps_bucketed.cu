@@ -13,7 +13,7 @@
 namespace pith::kernels::cuda {
 namespace {
 
-constexpr int kWarps = Election::kMaxWarps;
+constexpr int kWarps = BlockArgMax::kMaxWarps;
 constexpr int kThreads = kWarps * kWarpSize;
 constexpr int kPerLane = 4;
 constexpr int kLeafPoints = kPerLane * kWarpSize;
@@ -30,7 +30,7 @@ struct alignas(16) Region {
   Candidate farthest;
 
   // `<=` keeps the pick's own region in, even when all its distances are 0.
-  __device__ bool is_reached_by(const Candidate& pick) const {
+  __device__ bool may_change_with(const Candidate& pick) const {
     return distance_bits(box.nearest_to(pick.point), pick.point) <= farthest.distance;
   }
 };
@@ -52,22 +52,22 @@ __device__ void keep_farther(Candidate& best, const Candidate& other) {
 
 // The warp's farthest candidate, in every lane.
 __device__ Candidate warp_farthest(const Candidate& own) {
-  const int lane = leading_lane(own.key());
-  const auto from_leader = [&](auto value) { return __shfl_sync(kFullWarp, value, lane); };
-  return {{from_leader(own.point.x), from_leader(own.point.y), from_leader(own.point.z)},
-          from_leader(own.distance),
-          from_leader(own.index)};
+  const int lane = argmax_lane(own.key());
+  const auto from_best = [&](auto value) { return __shfl_sync(kFullWarp, value, lane); };
+  return {{from_best(own.point.x), from_best(own.point.y), from_best(own.point.z)},
+          from_best(own.distance),
+          from_best(own.index)};
 }
 
-// The whole warp calls `visit(lane)` for each lane in turn that `wants` it.
+// The whole warp calls `visit(lane)` for each lane in turn that has `flag` set.
 template <typename Visit>
-__device__ void serve_lanes(bool wants, Visit visit) {
-  for (unsigned lanes = __ballot_sync(kFullWarp, wants); lanes != 0; lanes &= lanes - 1) {
+__device__ void for_each_flagged_lane(bool flag, Visit visit) {
+  for (unsigned lanes = __ballot_sync(kFullWarp, flag); lanes != 0; lanes &= lanes - 1) {
     visit(__ffs(lanes) - 1);
   }
 }
 
-// The box of one evenly spaced point a thread is nearly free, and rarely stretched by an outlier.
+// Fits the grid to a sample, one point per thread: that is cheap, and rarely includes an outlier.
 __device__ CellGrid fit_grid(const Segment& segment) {
   __shared__ Point corners[kWarps][2];
   Box box;
@@ -98,16 +98,16 @@ __device__ void hilbert_sort(const Segment& segment, IndexedPoint* sorted, int* 
   __shared__ int warp_totals[kWarps];
   const int cells = segment.size > 0 ? 1 << 3 * grid_bits(segment.size, kMaxGridBits) : 0;
   for (int cell = threadIdx.x; cell < cells; cell += kThreads) counters[cell] = 0;
-  const CellGrid grid = fit_grid(segment);  // Its barrier also publishes the zeros.
+  const CellGrid grid = fit_grid(segment);  // Its barrier also makes the zeros visible.
 
   for (int i = threadIdx.x; i < segment.size; i += kThreads) {
     atomicAdd(&counters[cell_of(grid, segment.point(i))], 1);
   }
   __syncthreads();
 
-  const int stretch = ceil_div(cells, kThreads);
-  const int first = threadIdx.x * stretch;
-  const int last = min(first + stretch, cells);
+  const int per_thread = ceil_div(cells, kThreads);
+  const int first = threadIdx.x * per_thread;
+  const int last = min(first + per_thread, cells);
   int points = 0;
   for (int rank = first; rank < last; ++rank) points += counters[hilbert_cell(rank, grid.bits)];
   int next = block_exclusive_sum(points, warp_totals);
@@ -155,14 +155,14 @@ class SortedCloud {
   }
 
   // Lowers a bucket's distances by a pick, and returns its farthest point.
-  __device__ Candidate lower_bucket(int bucket, const Candidate& pick) const {
-    if (bucket_leaves_ == 1) return lower_leaf(bucket, pick);
+  __device__ Candidate update_bucket(int bucket, const Candidate& pick) const {
+    if (bucket_leaves_ == 1) return update_leaf(bucket, pick);
     Candidate best;
     for (int n = 0; n < leaves_in(bucket); n += kWarpSize) {
       const int first = bucket * bucket_leaves_ + n;
       Region leaf = n + lane_id() < leaves_in(bucket) ? leaves_[first + lane_id()] : Region{};
-      serve_lanes(leaf.is_reached_by(pick), [&](int lane) {
-        const Candidate farthest = lower_leaf(first + lane, pick);
+      for_each_flagged_lane(leaf.may_change_with(pick), [&](int lane) {
+        const Candidate farthest = update_leaf(first + lane, pick);
         if (lane == lane_id()) leaves_[first + lane].farthest = leaf.farthest = farthest;
       });
       keep_farther(best, leaf.farthest);
@@ -191,7 +191,7 @@ class SortedCloud {
     return {warp_union(own.box), warp_farthest(own.farthest)};
   }
 
-  __device__ Candidate lower_leaf(int leaf, const Candidate& pick) const {
+  __device__ Candidate update_leaf(int leaf, const Candidate& pick) const {
     // All the loads come before any store, so that a leaf costs one trip to memory.
     Candidate loaded[kPerLane];
 #pragma unroll
@@ -222,33 +222,33 @@ class SortedCloud {
 
 __global__ void __launch_bounds__(kThreads, 1)
     bucketed_fps(const __grid_constant__ Segments segments, const Storage storage) {
-  __shared__ Election election;
+  __shared__ BlockArgMax argmax;
   const Segment segment(segments);
   if (!segment.is_for_this_launch()) return;
   const SortedCloud cloud(segment, storage);
 
-  // Neighbouring buckets are reached together, so they go to different warps.
+  // A pick changes neighbouring buckets together, so they go to different warps.
   const auto bucket_of = [](int lane) { return lane * kWarps + warp_id(); };
   Region own;
-  serve_lanes(cloud.has_bucket(bucket_of(lane_id())), [&](int lane) {
+  for_each_flagged_lane(cloud.has_bucket(bucket_of(lane_id())), [&](int lane) {
     const Region bucket = cloud.build_bucket(segment, bucket_of(lane));
     if (lane == lane_id()) own = bucket;
   });
 
-  bool leads = lane_id() == leading_lane(own.farthest.key());
+  bool is_warp_best = lane_id() == argmax_lane(own.farthest.key());
   int picked = 0;
   for (; picked < segment.count; ++picked) {
-    const Candidate pick = election.hold(picked, leads, own.farthest);
+    const Candidate pick = argmax.reduce(picked, is_warp_best, own.farthest);
     if (pick.distance == kUnavailable) break;
     segment.record(picked, pick);
 
-    const bool reached = own.is_reached_by(pick);
-    serve_lanes(reached, [&](int lane) {
-      const Candidate farthest = cloud.lower_bucket(bucket_of(lane), pick);
+    const bool reached = own.may_change_with(pick);
+    for_each_flagged_lane(reached, [&](int lane) {
+      const Candidate farthest = cloud.update_bucket(bucket_of(lane), pick);
       if (lane == lane_id()) own.farthest = farthest;
     });
-    if (__any_sync(kFullWarp, leads && reached))
-      leads = lane_id() == leading_lane(own.farthest.key());
+    if (__any_sync(kFullWarp, is_warp_best && reached))
+      is_warp_best = lane_id() == argmax_lane(own.farthest.key());
   }
   segment.finish(picked);
 }

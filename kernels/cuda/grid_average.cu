@@ -1,8 +1,9 @@
-// A block to a cloud, as in the FPS that follows: the whole bisection then runs in one launch, with
-// barriers where a host would have had to read a count back.
+// Voxel-grid downsampling with a hash table of cells. One block takes a cloud, so the whole
+// bisection for the cell size runs in one launch and no count is read back to the host.
+
 #include <pith/kernels/grid_average.hpp>
 
-#include <pith/kernels/cuda/block_list.cuh>
+#include <pith/kernels/cuda/block_compaction.cuh>
 #include <pith/kernels/cuda/bounding_box.cuh>
 #include <pith/kernels/cuda/candidates.hpp>
 #include <pith/kernels/cuda/launch.cuh>
@@ -12,9 +13,9 @@ namespace cuda {
 namespace {
 
 constexpr int kThreads = 512;
-constexpr std::uint32_t kNowhere = ~0U;
+constexpr std::uint32_t kNotFinite = ~0U;
 
-/// A probe looks at its count between rounds, so it can be a round past enough().
+/// count_cells() checks its count only between rounds of kThreads points, so it can overshoot.
 __host__ __device__ std::uint32_t probe_slots(const GridAverage& problem, std::int32_t size) {
   return table_slots(std::min(size, problem.enough() + kThreads));
 }
@@ -23,7 +24,8 @@ struct Layout {
   Layout(ScratchCutter& cutter, const GridAverage& problem, const Cuda& device)
       : candidates(cutter, problem.batch.clouds, problem.most_cells(problem.batch.max_size),
                    problem.count, device),
-        slots(std::max(table_slots(candidates.room), probe_slots(problem, problem.batch.max_size))),
+        slots(std::max(table_slots(candidates.capacity),
+                       probe_slots(problem, problem.batch.max_size))),
         points(cutter.take<FixedPoint>(problem.batch.total)),
         point_slots(cutter.take<std::uint32_t>(problem.batch.total)),
         tables(cutter.take<std::uint64_t>(slots * problem.batch.clouds)),
@@ -34,8 +36,8 @@ struct Layout {
 
   Candidates candidates;
   std::int64_t slots;          ///< For each cloud.
-  FixedPoint* points;          ///< kNowhere in x if not finite.
-  std::uint32_t* point_slots;  ///< kNowhere if not finite.
+  FixedPoint* points;          ///< x is kNotFinite for such a point.
+  std::uint32_t* point_slots;  ///< The slot of each point's cell, or kNotFinite.
   std::uint64_t* tables;       ///< A slot holds its cell's key, and later the cell's number.
   std::int32_t* first_points;  ///< By slot.
   FixedSum* sums;
@@ -57,14 +59,14 @@ __device__ std::int32_t count_cells(const GridAverage& problem, const FixedPoint
   std::int32_t cells = 0;
   for (std::int32_t first = 0; first < size && cells <= problem.enough(); first += kThreads) {
     const std::int32_t i = first + threadIdx.x;
-    const bool usable = i < size && points[i].steps[0] != kNowhere;
+    const bool usable = i < size && points[i].steps[0] != kNotFinite;
     cells += __syncthreads_count(usable &&
                                  insert_cell(table, slots, cell_of(points[i], resolution)).is_new);
   }
   return cells;
 }
 
-__global__ void __launch_bounds__(kThreads) average_cells(GridAverage problem, Layout layout) {
+__global__ void __launch_bounds__(kThreads, 1) average_cells(GridAverage problem, Layout layout) {
   const std::int64_t cloud = blockIdx.x;
   const float* xyz = problem.batch.xyz(cloud);
   const std::int32_t size = problem.batch.size(cloud);
@@ -72,12 +74,12 @@ __global__ void __launch_bounds__(kThreads) average_cells(GridAverage problem, L
   std::uint32_t* point_slots = layout.point_slots + problem.batch.begin(cloud);
   std::uint64_t* table = layout.tables + cloud * layout.slots;
   std::int32_t* first_points = layout.first_points + cloud * layout.slots;
-  FixedSum* sums = layout.sums + cloud * layout.candidates.room;
+  FixedSum* sums = layout.sums + cloud * layout.candidates.capacity;
 
   const FixedFrame frame(block_bounding_box(xyz, size));
   for (std::int32_t i = threadIdx.x; i < size; i += kThreads) {
     const Point point = load_point(xyz, i);
-    points[i] = is_finite(point) ? frame.fixed(point) : FixedPoint{{kNowhere}};
+    points[i] = is_finite(point) ? frame.fixed(point) : FixedPoint{{kNotFinite}};
   }
   const std::uint32_t resolution = find_resolution(problem, size, [&](std::uint32_t probe) {
     return count_cells(problem, points, size, table, probe);
@@ -88,28 +90,28 @@ __global__ void __launch_bounds__(kThreads) average_cells(GridAverage problem, L
   block_fill(table, slots, kNoCell);
   block_fill(first_points, slots, INT32_MAX);
   for (std::int32_t i = threadIdx.x; i < size; i += kThreads) {
-    const bool usable = points[i].steps[0] != kNowhere;
+    const bool usable = points[i].steps[0] != kNotFinite;
     point_slots[i] =
-        usable ? insert_cell(table, slots, cell_of(points[i], resolution)).slot : kNowhere;
+        usable ? insert_cell(table, slots, cell_of(points[i], resolution)).slot : kNotFinite;
     if (usable) atomicMin(first_points + point_slots[i], i);
   }
   __syncthreads();
-  BlockList cells;
+  BlockCompaction cells;
   for (std::int32_t first = 0; first < size; first += kThreads) {
     const std::int32_t i = first + threadIdx.x;
-    const std::uint32_t slot = i < size ? point_slots[i] : kNowhere;
-    const bool leads = slot != kNowhere && first_points[slot] == i;
-    const std::int32_t cell = cells.append(leads);
-    if (leads) {
+    const std::uint32_t slot = i < size ? point_slots[i] : kNotFinite;
+    const bool is_first = slot != kNotFinite && first_points[slot] == i;
+    const std::int32_t cell = cells.append(is_first);
+    if (is_first) {
       table[slot] = cell;
       sums[cell] = {};
     }
     __syncthreads();
-    if (slot != kNowhere) sums[table[slot]].add(points[i]);
+    if (slot != kNotFinite) sums[table[slot]].add(points[i]);
   }
   __syncthreads();
 
-  for (std::int32_t cell = threadIdx.x; cell < layout.candidates.room; cell += kThreads) {
+  for (std::int32_t cell = threadIdx.x; cell < layout.candidates.capacity; cell += kThreads) {
     store_point(layout.candidates.xyz_of(cloud), cell,
                 cell < cells.size ? frame.mean(sums[cell]) : Point{NAN, NAN, NAN});
   }
@@ -119,7 +121,7 @@ __global__ void __launch_bounds__(kThreads) average_cells(GridAverage problem, L
 __global__ void __launch_bounds__(kThreads) write_picks(GridAverage problem, Layout layout) {
   const std::int64_t cloud = blockIdx.x;
   const std::int32_t found = min(layout.cells[cloud], problem.count);
-  std::int32_t* cell_rows = layout.cell_rows + cloud * layout.candidates.room;
+  std::int32_t* cell_rows = layout.cell_rows + cloud * layout.candidates.capacity;
   block_fill(cell_rows, layout.cells[cloud], -1);
   for (std::int32_t row = threadIdx.x; row < found; row += kThreads) {
     const std::int32_t cell = layout.candidates.picks_of(cloud)[row];
@@ -133,7 +135,7 @@ __global__ void __launch_bounds__(kThreads) write_picks(GridAverage problem, Lay
   for (std::int32_t i = threadIdx.x; i < problem.batch.size(cloud); i += kThreads) {
     const std::uint32_t slot = layout.point_slots[begin + i];
     problem.labels[begin + i] =
-        slot == kNowhere ? -1 : cell_rows[layout.tables[cloud * layout.slots + slot]];
+        slot == kNotFinite ? -1 : cell_rows[layout.tables[cloud * layout.slots + slot]];
   }
 }
 

@@ -1,11 +1,14 @@
+// Grouping: gathers each query's neighbours' features. The backward pass gathers too, through the
+// inverse index, so its sums have a fixed order.
+
 #include <pith/kernels/grouping.hpp>
 
 #include <algorithm>
 #include <numeric>
 
+#include <pith/kernels/cuda/aligned_vector.cuh>
 #include <pith/kernels/cuda/grouping_inverse.cuh>
 #include <pith/kernels/cuda/launch.cuh>
-#include <pith/kernels/cuda/packet.cuh>
 #include <pith/kernels/cuda/warp.cuh>
 
 namespace pith::kernels {
@@ -14,30 +17,30 @@ namespace {
 
 constexpr int kThreads = 256;
 
-// A query's threads cover `abreast` whole output rows and step down its neighbours together. Their
-// stores are contiguous even for three channels, and each keeps its column, so the centre is read
-// once and stays in registers.
+// A query's threads cover `rows_per_step` whole output rows and step down its neighbours together.
+// Their stores are contiguous even for three channels, and each keeps its column, so the centre is
+// read once and stays in registers.
 template <int kWidth>
-__global__ void __launch_bounds__(kThreads) gather(Group problem, int abreast) {
+__global__ void __launch_bounds__(kThreads) gather(Group problem, int rows_per_step) {
   const int columns = problem.channels / kWidth;
-  const std::int64_t query = grid_thread() / (abreast * columns);
+  const std::int64_t query = grid_thread() / (rows_per_step * columns);
   if (query >= problem.queries.total) return;
-  const int member = static_cast<int>(grid_thread() - query * (abreast * columns));
+  const int member = static_cast<int>(grid_thread() - query * (rows_per_step * columns));
   const int column = member % columns;
   const Source source = source_of(problem, query);
 
-  Packet<float, kWidth> centre{};
+  AlignedVector<float, kWidth> centre{};
   if (problem.centres != nullptr)
-    centre = packets<kWidth>(problem.centres)[query * columns + column];
+    centre = as_vectors<kWidth>(problem.centres)[query * columns + column];
   const auto* __restrict__ features =
-      packets<kWidth>(problem.features) + source.begin * columns + column;
+      as_vectors<kWidth>(problem.features) + source.begin * columns + column;
   const std::int32_t* __restrict__ indices = problem.indices + query * problem.neighbours;
   auto* __restrict__ out =
-      packets<kWidth>(problem.grouped) + query * problem.neighbours * columns + column;
+      as_vectors<kWidth>(problem.grouped) + query * problem.neighbours * columns + column;
 #pragma unroll 4
-  for (int j = member / columns; j < problem.neighbours; j += abreast) {
+  for (int j = member / columns; j < problem.neighbours; j += rows_per_step) {
     const std::int32_t index = __ldg(indices + j);
-    Packet<float, kWidth> value{};
+    AlignedVector<float, kWidth> value{};
     if (source.holds(index)) {
       value = features[std::int64_t{index} * columns];
       // Even a subtraction of zero would change the bits of a NaN.
@@ -52,64 +55,65 @@ __global__ void __launch_bounds__(kThreads) gather(Group problem, int abreast) {
 template <int kWidth>
 void launch_gather(const Group& problem, const Cuda& device) {
   const int columns = problem.channels / kWidth;
-  const int abreast = std::clamp(kWarpSize / columns, 1, problem.neighbours);
-  launch(device, grid_for(problem.queries.total * abreast * columns, kThreads), gather<kWidth>,
-         problem, abreast);
+  const int rows_per_step = std::clamp(kWarpSize / columns, 1, problem.neighbours);
+  launch(device, grid_for(problem.queries.total * rows_per_step * columns, kThreads),
+         gather<kWidth>, problem, rows_per_step);
 }
 
-// The backward pass turns the scatter into a gather. `team` lanes, a power of two, are sure to be
-// on one row, so they fetch its slots together and pass them round.
+// The backward pass turns the scatter into a gather. `lanes_per_row` lanes, a power of two, always
+// share a row, so they load its slots together and broadcast them by shuffles.
 template <int kWidth>
 __global__ void __launch_bounds__(kThreads, 4)
-    sum_runs(GroupBackward problem, Inverse inverse, int team) {
+    sum_feature_gradients(GroupBackward problem, InverseIndex inverse, int lanes_per_row) {
   const int columns = problem.channels / kWidth;
   const std::int64_t row = grid_thread() / columns;
   if (row >= problem.points.total) return;
   const auto* gradients =
-      packets<kWidth>(problem.grouped_gradient) + (grid_thread() - row * columns);
-  const int member = lane_id() & (team - 1);
-  const unsigned members = kFullWarp >> (kWarpSize - team) << (lane_id() - member);
+      as_vectors<kWidth>(problem.grouped_gradient) + (grid_thread() - row * columns);
+  const int member = lane_id() & (lanes_per_row - 1);
+  const unsigned row_lanes = kFullWarp >> (kWarpSize - lanes_per_row) << (lane_id() - member);
   const Run run = inverse.runs[row];
-  Packet<float, kWidth> sum{};
-  for (std::uint32_t first = run.begin; first < run.end; first += team) {
-    const int fetched = min(run.end - first, team);
+  AlignedVector<float, kWidth> sum{};
+  for (std::uint32_t first = run.begin; first < run.end; first += lanes_per_row) {
+    const int fetched = min(run.end - first, lanes_per_row);
     const std::uint32_t own = member < fetched ? inverse.slots[first + member] : 0;
 #pragma unroll 4
     for (int m = 0; m < fetched; ++m) {
-      const std::int64_t slot = __shfl_sync(members, own, m, team);
-      const Packet<float, kWidth> gradient = gradients[slot * columns];
+      const std::int64_t slot = __shfl_sync(row_lanes, own, m, lanes_per_row);
+      const AlignedVector<float, kWidth> gradient = gradients[slot * columns];
       for (int i = 0; i < kWidth; ++i) sum[i] += gradient[i];
     }
   }
-  packets<kWidth>(problem.feature_gradient)[grid_thread()] = sum;
+  as_vectors<kWidth>(problem.feature_gradient)[grid_thread()] = sum;
 }
 
 template <int kWidth>
-__global__ void __launch_bounds__(kThreads) sum_queries(GroupBackward problem) {
+__global__ void __launch_bounds__(kThreads) sum_centre_gradients(GroupBackward problem) {
   const int columns = problem.channels / kWidth;
   const std::int64_t query = grid_thread() / columns;
   if (query >= problem.queries.total) return;
   const auto* gradients =
-      packets<kWidth>(problem.grouped_gradient) + (grid_thread() - query * columns);
+      as_vectors<kWidth>(problem.grouped_gradient) + (grid_thread() - query * columns);
   const Source source = source_of(problem, query);
-  Packet<float, kWidth> sum{};
+  AlignedVector<float, kWidth> sum{};
 #pragma unroll 4
   for (int j = 0; j < problem.neighbours; ++j) {
     const std::int64_t slot = query * problem.neighbours + j;
     if (!source.holds(problem.indices[slot])) continue;
-    const Packet<float, kWidth> gradient = gradients[slot * columns];
+    const AlignedVector<float, kWidth> gradient = gradients[slot * columns];
     for (int i = 0; i < kWidth; ++i) sum[i] -= gradient[i];
   }
-  packets<kWidth>(problem.centre_gradient)[grid_thread()] = sum;
+  as_vectors<kWidth>(problem.centre_gradient)[grid_thread()] = sum;
 }
 
 template <int kWidth>
-void launch_sums(const GroupBackward& problem, const Inverse& inverse, const Cuda& device) {
+void launch_sums(const GroupBackward& problem, const InverseIndex& inverse, const Cuda& device) {
   const int columns = problem.channels / kWidth;
-  launch(device, grid_for(problem.points.total * columns, kThreads), sum_runs<kWidth>, problem,
-         inverse, std::gcd(columns, kWarpSize));
+  launch(device, grid_for(problem.points.total * columns, kThreads), sum_feature_gradients<kWidth>,
+         problem, inverse, std::gcd(columns, kWarpSize));
   if (problem.centre_gradient == nullptr) return;
-  launch(device, grid_for(problem.queries.total * columns, kThreads), sum_queries<kWidth>, problem);
+  launch(device, grid_for(problem.queries.total * columns, kThreads), sum_centre_gradients<kWidth>,
+         problem);
 }
 
 }  // namespace
@@ -118,8 +122,8 @@ void launch_sums(const GroupBackward& problem, const Inverse& inverse, const Cud
 void run(const Group& problem, const Cuda& backend) {
   using namespace cuda;
   const bool wide =
-      allows_wide_packets(problem.channels, problem.features, problem.centres, problem.grouped);
-  (wide ? launch_gather<kWidePacket> : launch_gather<1>)(problem, backend);
+      can_vectorise(problem.channels, problem.features, problem.centres, problem.grouped);
+  (wide ? launch_gather<kVectorWidth> : launch_gather<1>)(problem, backend);
 }
 
 std::size_t scratch_bytes(const GroupBackward& problem, const Cuda& /*backend*/) {
@@ -128,10 +132,10 @@ std::size_t scratch_bytes(const GroupBackward& problem, const Cuda& /*backend*/)
 
 void run(const GroupBackward& problem, const Cuda& backend) {
   using namespace cuda;
-  const Inverse inverse = invert(problem, backend);
-  const bool wide = allows_wide_packets(problem.channels, problem.grouped_gradient,
-                                        problem.feature_gradient, problem.centre_gradient);
-  (wide ? launch_sums<kWidePacket> : launch_sums<1>)(problem, inverse, backend);
+  const InverseIndex inverse = invert(problem, backend);
+  const bool wide = can_vectorise(problem.channels, problem.grouped_gradient,
+                                  problem.feature_gradient, problem.centre_gradient);
+  (wide ? launch_sums<kVectorWidth> : launch_sums<1>)(problem, inverse, backend);
 }
 
 }  // namespace pith::kernels

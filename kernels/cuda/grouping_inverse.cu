@@ -25,10 +25,10 @@ int counting_warps(const Grouping& grouping) {
   return slots <= warps * kMostSlotsPerWarp ? warps : 0;
 }
 
-// Each warp takes a stretch of the slots and has a counter of its own for every point. Summed by
+// Each warp takes a range of the slots and has a counter of its own for every point. Summed by
 // point and then by warp, the counters become each warp's cursors into the sorted list.
 __global__ void __launch_bounds__(kMostWarps* kWarpSize)
-    count_and_place(Grouping grouping, Inverse inverse) {
+    count_and_place(Grouping grouping, InverseIndex inverse) {
   extern __shared__ int counters[];
   __shared__ int warp_totals[kMostWarps];
   const Source source{grouping.points.begin(blockIdx.x), grouping.points.size(blockIdx.x)};
@@ -37,9 +37,9 @@ __global__ void __launch_bounds__(kMostWarps* kWarpSize)
   const auto first_slot =
       static_cast<std::uint32_t>(grouping.queries.begin(blockIdx.x) * grouping.neighbours);
   const std::int32_t* indices = grouping.indices + first_slot;
-  const int stretch = round_up(ceil_div(slots, warps), kWarpSize);
-  const int begin = warp_id() * stretch;
-  const int end = min(slots, begin + stretch);
+  const int slots_per_warp = round_up(ceil_div(slots, warps), kWarpSize);
+  const int begin = warp_id() * slots_per_warp;
+  const int end = min(slots, begin + slots_per_warp);
   int* own = counters + warp_id() * source.size;
 
   for (int point = lane_id(); point < source.size; point += kWarpSize) own[point] = 0;
@@ -67,7 +67,7 @@ __global__ void __launch_bounds__(kMostWarps* kWarpSize)
   }
   __syncthreads();
 
-  // The next indices are on their way while these are placed.
+  // Prefetches the next indices while these are placed.
   const auto fetch = [&](int slot) { return slot < end ? __ldg(indices + slot) : -1; };
   std::int32_t next = fetch(begin + lane_id());
   for (int first = begin; first < end; first += kWarpSize) {
@@ -82,10 +82,10 @@ __global__ void __launch_bounds__(kMostWarps* kWarpSize)
   }
 }
 
-struct CountingLayout : Inverse {
+struct CountingLayout : InverseIndex {
   CountingLayout(ScratchCutter& cutter, const Grouping& grouping)
-      : Inverse{cutter.take<Run>(grouping.points.total),
-                cutter.take<std::uint32_t>(grouping.slots())} {}
+      : InverseIndex{cutter.take<Run>(grouping.points.total),
+                     cutter.take<std::uint32_t>(grouping.slots())} {}
 };
 
 /// An empty slot gets the row past the last, and sorts to the end.
@@ -126,11 +126,11 @@ std::size_t inverse_scratch_bytes(const Grouping& grouping) {
                                       : measure<SortingLayout>(grouping);
 }
 
-Inverse invert(const Grouping& grouping, const Cuda& device) {
+InverseIndex invert(const Grouping& grouping, const Cuda& device) {
   if (grouping.points.total == 0) return {};
   ScratchCutter cutter(device.scratch);
   if (const int warps = counting_warps(grouping); warps > 0) {
-    const Inverse inverse = CountingLayout(cutter, grouping);
+    const InverseIndex inverse = CountingLayout(cutter, grouping);
     launch(
         device,
         {grouping.points.clouds, warps * kWarpSize, warps * grouping.points.max_size * sizeof(int)},

@@ -1,4 +1,5 @@
-/// From slots to points, and from points back to slots.
+/// The inverse of a neighbour index: for each point, the (query, neighbour) slots that name it. It
+/// lets the backward pass of grouping gather in a fixed order, with no float atomics.
 #pragma once
 
 #include <cstddef>
@@ -37,7 +38,7 @@ struct alignas(8) Run {
 };
 
 /// Each point's slots in ascending order, however many queries share the point.
-struct Inverse {
+struct InverseIndex {
   Run* runs;  ///< [points.total]
   std::uint32_t* slots;
 };
@@ -45,6 +46,6 @@ struct Inverse {
 std::size_t inverse_scratch_bytes(const Grouping& grouping);
 
 /// Queues the work. The result lies in the device's scratch.
-Inverse invert(const Grouping& grouping, const Cuda& device);
+InverseIndex invert(const Grouping& grouping, const Cuda& device);
 
 }  // namespace pith::kernels::cuda

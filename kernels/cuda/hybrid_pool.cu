@@ -1,11 +1,14 @@
+// Global mean and max pooling, with the argmax, in one read. Blocks reduce chunks of rows, and a
+// second kernel merges the chunks of a cloud in a fixed order.
+
 #include <pith/kernels/hybrid_pool.hpp>
 
 #include <algorithm>
 #include <bit>
 #include <cmath>
 
+#include <pith/kernels/cuda/aligned_vector.cuh>
 #include <pith/kernels/cuda/launch.cuh>
-#include <pith/kernels/cuda/packet.cuh>
 
 namespace pith::kernels {
 namespace cuda {
@@ -15,11 +18,11 @@ constexpr int kThreads = 256;
 constexpr int kRowsPerThread = 32;
 
 /// A block takes a chunk of one cloud's rows and a strip of its channels. A thread takes four
-/// channels of every `down`-th row of the chunk, whether or not it can move them as one packet, so
+/// channels of every `down`-th row of the chunk, whether or not it can move them as one vector, so
 /// that the order of a sum does not depend on how the caller's arrays are aligned.
 struct Tiling {
   explicit Tiling(const Pooling& pooling) {
-    const int columns = ceil_div(pooling.channels, kWidePacket);
+    const int columns = ceil_div(pooling.channels, kVectorWidth);
     across = std::min(kWarpSize, static_cast<int>(std::bit_ceil(static_cast<unsigned>(columns))));
     strips = ceil_div(columns, across);
     // Short clouds get smaller blocks, in which each thread still has several rows.
@@ -47,8 +50,8 @@ struct Tile {
       : cloud(blockIdx.x / tiling.strips / tiling.chunks),
         chunk(blockIdx.x / tiling.strips % tiling.chunks),
         channel((blockIdx.x % tiling.strips * tiling.across + threadIdx.x % tiling.across) *
-                kWidePacket),
-        width(min(kWidePacket, pooling.channels - channel)),
+                kVectorWidth),
+        width(min(kVectorWidth, pooling.channels - channel)),
         first_row(chunk * tiling.rows() + threadIdx.x / tiling.across),
         end_row(width > 0 ? min(pooling.batch.size(cloud), (chunk + 1) * tiling.rows()) : 0) {}
 
@@ -61,13 +64,13 @@ struct Tile {
 };
 
 template <typename T>
-using Four = Packet<T, kWidePacket>;
+using Four = AlignedVector<T, kVectorWidth>;
 
 template <bool kWide, typename T>
 __device__ Four<T> load(const T* from, int width) {
-  if constexpr (kWide) return *packets<kWidePacket>(from);
+  if constexpr (kWide) return *as_vectors<kVectorWidth>(from);
   Four<T> four{};
-  for (int i = 0; i < kWidePacket; ++i) {
+  for (int i = 0; i < kVectorWidth; ++i) {
     if (i < width) four[i] = from[i];
   }
   return four;
@@ -76,9 +79,9 @@ __device__ Four<T> load(const T* from, int width) {
 template <bool kWide>
 __device__ void store(float* to, int width, Four<float> four) {
   if constexpr (kWide) {
-    *packets<kWidePacket>(to) = four;
+    *as_vectors<kVectorWidth>(to) = four;
   } else {
-    for (int i = 0; i < kWidePacket; ++i) {
+    for (int i = 0; i < kVectorWidth; ++i) {
       if (i < width) to[i] = four[i];
     }
   }
@@ -100,13 +103,13 @@ struct Partial {
 };
 
 template <bool kWide>
-__global__ void __launch_bounds__(kThreads)
+__global__ void __launch_bounds__(kThreads, 3)
     pool_chunks(HybridPool problem, Tiling tiling, Partial* partials) {
-  __shared__ Partial exchange[kWidePacket][kThreads];
+  __shared__ Partial block_partials[kVectorWidth][kThreads];
   const Tile tile(problem, tiling);
   if (tile.chunk > 0 && tile.chunk * tiling.rows() >= problem.batch.size(tile.cloud)) return;
 
-  Partial mine[kWidePacket];
+  Partial mine[kVectorWidth];
   for (Partial& partial : mine) partial = {0, -INFINITY, 0};
   const float* column =
       problem.features + problem.batch.begin(tile.cloud) * problem.channels + tile.channel;
@@ -114,26 +117,26 @@ __global__ void __launch_bounds__(kThreads)
   for (int row = tile.first_row; row < tile.end_row; row += tiling.down) {
     const Four<float> values =
         load<kWide>(column + std::int64_t{row} * problem.channels, tile.width);
-    for (int i = 0; i < kWidePacket; ++i) {
+    for (int i = 0; i < kVectorWidth; ++i) {
       mine[i].sum += values[i];
       if (values[i] > mine[i].largest) mine[i] = {mine[i].sum, values[i], row};
     }
   }
 
-  for (int i = 0; i < kWidePacket; ++i) exchange[i][threadIdx.x] = mine[i];
+  for (int i = 0; i < kVectorWidth; ++i) block_partials[i][threadIdx.x] = mine[i];
   for (unsigned half = blockDim.x / 2; half >= tiling.across; half /= 2) {
     __syncthreads();
     if (threadIdx.x >= half) continue;
-    for (int i = 0; i < kWidePacket; ++i)
-      exchange[i][threadIdx.x].merge(exchange[i][threadIdx.x + half]);
+    for (int i = 0; i < kVectorWidth; ++i)
+      block_partials[i][threadIdx.x].merge(block_partials[i][threadIdx.x + half]);
   }
   __syncthreads();
 
   // A thread to a channel, so that the strip is written in order.
-  const int strip = blockIdx.x % tiling.strips * tiling.across * kWidePacket;
-  const int width = min(tiling.across * kWidePacket, problem.channels - strip);
+  const int strip = blockIdx.x % tiling.strips * tiling.across * kVectorWidth;
+  const int width = min(tiling.across * kVectorWidth, problem.channels - strip);
   for (int c = threadIdx.x; c < width; c += blockDim.x) {
-    const Partial result = exchange[c % kWidePacket][c / kWidePacket];
+    const Partial result = block_partials[c % kVectorWidth][c / kVectorWidth];
     if (tiling.chunks == 1) {
       problem.finish(tile.cloud, strip + c, result.sum, result.largest, result.index);
     } else {
@@ -161,24 +164,25 @@ __global__ void merge_chunks(HybridPool problem, int rows, const Partial* partia
 }
 
 template <bool kWide>
-__global__ void __launch_bounds__(kThreads) spread(HybridPoolBackward problem, Tiling tiling) {
+__global__ void __launch_bounds__(kThreads)
+    pool_backward(HybridPoolBackward problem, Tiling tiling) {
   const Tile tile(problem, tiling);
   if (tile.first_row >= tile.end_row) return;
   const float* gradients =
       problem.pooled_gradient + 2 * tile.cloud * problem.channels + tile.channel;
   Four<float> share = load<kWide>(gradients, tile.width);
   const Four<float> of_max = load<kWide>(gradients + problem.channels, tile.width);
-  const Four<std::int32_t> winner =
+  const Four<std::int32_t> argmax =
       load<kWide>(problem.argmax + tile.cloud * problem.channels + tile.channel, tile.width);
-  for (int i = 0; i < kWidePacket; ++i)
+  for (int i = 0; i < kVectorWidth; ++i)
     share[i] /= static_cast<float>(problem.batch.size(tile.cloud));
 
   float* column =
       problem.feature_gradient + problem.batch.begin(tile.cloud) * problem.channels + tile.channel;
   for (int row = tile.first_row; row < tile.end_row; row += tiling.down) {
     Four<float> gradient;
-    for (int i = 0; i < kWidePacket; ++i)
-      gradient[i] = winner[i] == row ? share[i] + of_max[i] : share[i];
+    for (int i = 0; i < kVectorWidth; ++i)
+      gradient[i] = argmax[i] == row ? share[i] + of_max[i] : share[i];
     store<kWide>(column + std::int64_t{row} * problem.channels, tile.width, gradient);
   }
 }
@@ -196,7 +200,7 @@ void run(const HybridPool& problem, const Cuda& backend) {
   using namespace cuda;
   const Tiling tiling(problem);
   auto* partials = reinterpret_cast<Partial*>(backend.scratch);
-  const bool wide = allows_wide_packets(problem.channels, problem.features);
+  const bool wide = can_vectorise(problem.channels, problem.features);
   launch(backend, tiling.grid(problem), wide ? pool_chunks<true> : pool_chunks<false>, problem,
          tiling, partials);
   if (tiling.chunks == 1) return;
@@ -208,9 +212,10 @@ void run(const HybridPoolBackward& problem, const Cuda& backend) {
   using namespace cuda;
   if (problem.batch.total == 0) return;
   const Tiling tiling(problem);
-  const bool wide = allows_wide_packets(problem.channels, problem.pooled_gradient, problem.argmax,
-                                        problem.feature_gradient);
-  launch(backend, tiling.grid(problem), wide ? spread<true> : spread<false>, problem, tiling);
+  const bool wide = can_vectorise(problem.channels, problem.pooled_gradient, problem.argmax,
+                                  problem.feature_gradient);
+  launch(backend, tiling.grid(problem), wide ? pool_backward<true> : pool_backward<false>, problem,
+         tiling);
 }
 
 }  // namespace pith::kernels

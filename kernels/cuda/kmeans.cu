@@ -1,3 +1,6 @@
+// Lloyd's k-means, started from FPS. The centres' sums are in fixed point, so integer atomics give
+// the same result in any order.
+
 #include <pith/kernels/kmeans.hpp>
 
 #include <pith/kernels/cuda/bounding_box.cuh>
@@ -16,7 +19,7 @@ constexpr int kPointsPerThread = 4;
 constexpr int kSlicePoints = kThreads * kPointsPerThread;
 constexpr int kTileCentres = 512;
 
-/// What the device finds out about a cloud.
+/// A cloud's fixed-point frame and number of centres, which only the device knows.
 struct Summary {
   FixedFrame frame;
   std::int32_t centres;

@@ -1,3 +1,5 @@
+// k nearest neighbours in xyz: the search of search.cuh, ordered by distance.
+
 #include <pith/kernels/knn.hpp>
 
 #include <pith/kernels/cuda/search.cuh>
@@ -11,9 +13,9 @@ struct FindNearest {
 
   template <typename Cloud>
   __device__ void operator()(const Cloud& cloud, Point query, std::int64_t row) const {
-    select_least(
+    select_top_k(
         cloud, query, ByDistance::anywhere(), rows.k,
-        [&](int slot, Rank rank, bool found) { write_neighbour(rows, row, slot, rank, found); });
+        [&](int slot, SortKey key, bool found) { write_neighbour(rows, row, slot, key, found); });
   }
 };
 

@@ -1,3 +1,4 @@
+/// Launches a kernel: checks the grid, opts in to large shared memory, and checks for errors.
 #pragma once
 
 #include <cstddef>

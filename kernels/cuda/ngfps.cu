@@ -1,3 +1,5 @@
+// NGFPS: the non-uniform grid lists candidates, and FPS picks among them.
+
 #include <pith/kernels/ngfps.hpp>
 
 #include <pith/kernels/cuda/candidates.hpp>
@@ -31,7 +33,7 @@ __global__ void gather_candidates(NonuniformGrid grid, float* xyz) {
               index >= 0 ? load_point(grid.batch.xyz(cloud), index) : Point{NAN, NAN, NAN});
 }
 
-__global__ void name_picks(Ngfps problem, NonuniformGrid grid, const std::int32_t* picks) {
+__global__ void map_picks_to_points(Ngfps problem, NonuniformGrid grid, const std::int32_t* picks) {
   const std::int64_t cloud = grid_thread() / problem.count;
   if (cloud >= problem.batch.clouds) return;
   const std::int32_t pick = picks[grid_thread()];
@@ -57,7 +59,7 @@ void run(const Ngfps& problem, const Cuda& backend) {
          candidates.xyz);
   candidates.trim(backend);
   launch(backend, grid_for(std::int64_t{problem.batch.clouds} * problem.count, kThreads),
-         name_picks, problem, layout.grid, candidates.fps.indices);
+         map_picks_to_points, problem, layout.grid, candidates.fps.indices);
 }
 
 }  // namespace pith::kernels

@@ -1,12 +1,13 @@
-// One launch for each level of the tree, with a block for each box. Neither a cut nor a pick
-// depends on the order of a box's points, so a cut is a radix selection and an unordered partition:
-// no sort.
+// Non-uniform grid sampling: builds a k-d tree with one launch for each level and a block for each
+// box. Neither a cut nor a pick depends on the order of a box's points, so a cut is a radix select
+// and an unordered partition, with no sort.
+
 #include <pith/kernels/nonuniform_grid.hpp>
 
 #include <algorithm>
 #include <bit>
 
-#include <pith/kernels/cuda/block_list.cuh>
+#include <pith/kernels/cuda/block_compaction.cuh>
 #include <pith/kernels/cuda/bounding_box.cuh>
 #include <pith/kernels/cuda/launch.cuh>
 #include <pith/kernels/grid_plan.hpp>
@@ -33,17 +34,17 @@ struct Tree {
 
   int depth;  ///< No box of this level has a quota above 1.
   GridPlan* plans;
-  GridBox* boxes;  ///< A box lies where its lowest leaf would, so its lower half replaces it.
+  GridBox* boxes;  ///< A box is stored at its first leaf, so its lower half replaces it.
   std::int32_t* order;
   std::int32_t* next_order;
 };
 
-__global__ void __launch_bounds__(kMostThreads) plant(NonuniformGrid problem, Tree tree) {
+__global__ void __launch_bounds__(kMostThreads) init_roots(NonuniformGrid problem, Tree tree) {
   const std::int64_t cloud = blockIdx.x;
   const float* xyz = problem.batch.xyz(cloud);
   const std::int32_t size = problem.batch.size(cloud);
   std::int32_t* order = tree.order + problem.batch.begin(cloud);
-  BlockList finite;
+  BlockCompaction finite;
   for (std::int32_t first = 0; first < size; first += blockDim.x) {
     const std::int32_t i = first + threadIdx.x;
     const bool usable = i < size && is_finite(load_point(xyz, i));
@@ -89,8 +90,8 @@ struct Keys {
 
 /// A value that exactly `rank` of the keys are below. It stops at the first digit that has a
 /// bucket's edge at the rank, which takes two or three passes unless coordinates tie.
-__device__ std::uint64_t find_threshold(const Keys& keys, const std::int32_t* points,
-                                        std::int32_t size, std::int32_t rank) {
+__device__ std::uint64_t radix_select(const Keys& keys, const std::int32_t* points,
+                                      std::int32_t size, std::int32_t rank) {
   __shared__ int histogram[kDigits];
   __shared__ int chosen_digit;
   __shared__ int rank_in_digit;
@@ -105,12 +106,12 @@ __device__ std::uint64_t find_threshold(const Keys& keys, const std::int32_t* po
     }
     __syncthreads();
     if (warp_id() == 0) {
-      constexpr int kOwn = kDigits / kWarpSize;
+      constexpr int kDigitsPerLane = kDigits / kWarpSize;
       int own = 0;
-      for (int d = 0; d < kOwn; ++d) own += histogram[lane_id() * kOwn + d];
+      for (int d = 0; d < kDigitsPerLane; ++d) own += histogram[lane_id() * kDigitsPerLane + d];
       int left = rank - (warp_inclusive_sum(own) - own);
       if (left >= 0 && left < own) {
-        int digit = lane_id() * kOwn;
+        int digit = lane_id() * kDigitsPerLane;
         for (; left >= histogram[digit]; ++digit) left -= histogram[digit];
         chosen_digit = digit;
         rank_in_digit = left;
@@ -124,9 +125,9 @@ __device__ std::uint64_t find_threshold(const Keys& keys, const std::int32_t* po
   return threshold;
 }
 
-/// Moves the points to `parted`, the lower half first. Returns where the upper half begins.
+/// Moves the points to `partitioned`, the lower half first. Returns where the upper half begins.
 __device__ float partition(const Keys& keys, const std::int32_t* points, std::int32_t size,
-                           std::int32_t lower_size, std::int32_t* parted) {
+                           std::int32_t lower_size, std::int32_t* partitioned) {
   __shared__ int ends[2];
   __shared__ int position;
   if (threadIdx.x == 0) {
@@ -134,7 +135,7 @@ __device__ float partition(const Keys& keys, const std::int32_t* points, std::in
     ends[1] = lower_size;
     position = INT32_MAX;
   }
-  const std::uint64_t threshold = find_threshold(keys, points, size, lower_size);
+  const std::uint64_t threshold = radix_select(keys, points, size, lower_size);
   float least = INFINITY;
   for (std::int32_t first = 0; first < size; first += blockDim.x) {
     const std::int32_t i = first + threadIdx.x;
@@ -146,7 +147,7 @@ __device__ float partition(const Keys& keys, const std::int32_t* points, std::in
       const unsigned members = __ballot_sync(kFullWarp, half == h);
       const int start =
           __shfl_sync(kFullWarp, lane_id() == 0 ? atomicAdd(ends + h, __popc(members)) : 0, 0);
-      if (half == h) parted[start + __popc(members & lanes_below())] = index;
+      if (half == h) partitioned[start + __popc(members & lanes_below())] = index;
     }
   }
   const int warps_least = warp_min(ordered_bits(least));
@@ -155,7 +156,7 @@ __device__ float partition(const Keys& keys, const std::int32_t* points, std::in
   return from_ordered_bits(position);
 }
 
-/// One warp calls it.
+/// A box's random pick: its point with the lowest random_key(). One warp calls it.
 __device__ std::int32_t draw(const Random& random, const std::int32_t* points, std::int32_t size) {
   std::uint64_t lowest = UINT64_MAX;
   for (std::int32_t i = lane_id(); i < size; i += kWarpSize)
@@ -211,7 +212,7 @@ void run(const NonuniformGrid& problem, const Cuda& backend) {
   const Batch& batch = problem.batch;
   ScratchCutter cutter(backend.scratch);
   Tree tree(cutter, problem);
-  launch(backend, {batch.clouds, threads_for(batch.max_size)}, plant, problem, tree);
+  launch(backend, {batch.clouds, threads_for(batch.max_size)}, init_roots, problem, tree);
   for (int level = 0; level <= tree.depth; ++level) {
     launch(backend, {std::int64_t{batch.clouds} << level, threads_for(batch.max_size >> level)},
            cut_level, problem, tree, level);

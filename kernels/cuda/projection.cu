@@ -1,3 +1,6 @@
+// Projects clouds to images: occupied voxels through a hash set, and depth through a z-buffer of
+// 64-bit atomicMin keys.
+
 #include <pith/kernels/projection.hpp>
 
 #include <pith/kernels/cuda/bounding_box.cuh>
@@ -41,7 +44,7 @@ struct Slice {
   const float* xyz;
 };
 
-__global__ void __launch_bounds__(kThreads) bound(Batch batch, AtomicBox* boxes) {
+__global__ void __launch_bounds__(kThreads) find_bounds(Batch batch, AtomicBox* boxes) {
   const Slice slice(batch);
   if (slice.begin >= slice.end) return;
   const BoundingBox box =
@@ -59,7 +62,7 @@ struct Workspace {
     ScratchCutter cutter(device.scratch);
     const Workspace workspace(cutter, batch, key_count);
     fill_bytes(device.scratch, AtomicBox::kEmptyByte, cutter.used(), device.stream);
-    launch(device, Slice::grid(batch), bound, batch, workspace.boxes);
+    launch(device, Slice::grid(batch), find_bounds, batch, workspace.boxes);
     return workspace;
   }
 

@@ -1,6 +1,8 @@
+// Random sampling: a block evaluates a pseudo-random permutation and keeps its finite points.
+
 #include <pith/kernels/random_sample.hpp>
 
-#include <pith/kernels/cuda/block_list.cuh>
+#include <pith/kernels/cuda/block_compaction.cuh>
 #include <pith/kernels/cuda/launch.cuh>
 
 namespace pith::kernels {
@@ -13,7 +15,7 @@ __global__ void __launch_bounds__(kThreads) draw(RandomSample problem) {
   const std::int64_t cloud = blockIdx.x;
   const std::int32_t size = problem.batch.size(cloud);
   const Shuffle shuffle(problem.random(cloud), size);
-  BlockList picks;
+  BlockCompaction picks;
   for (std::int32_t first = 0; first < shuffle.length() && picks.size < problem.count;
        first += kThreads) {
     const std::int32_t place = first + threadIdx.x;

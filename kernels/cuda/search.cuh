@@ -10,8 +10,8 @@
 #include <cstdint>
 
 #include <pith/kernels/cuda/launch.cuh>
-#include <pith/kernels/cuda/shortlist.cuh>
 #include <pith/kernels/cuda/spatial_index.cuh>
+#include <pith/kernels/cuda/warp_top_k.cuh>
 #include <pith/kernels/search.hpp>
 #include <pith/kernels/tiling.hpp>
 
@@ -20,32 +20,33 @@ namespace pith::kernels::cuda {
 /// 48 KiB, which every architecture has.
 inline constexpr std::int32_t kMaxSharedPoints = 4096;
 
-// An order ranks a point by its squared distance and its index, and wants those below its limit.
-// It never falls as either rises, so a branch's gap and lowest index bound every rank under it.
+// An order maps (squared distance, index) to a sort key, and accepts the keys below its `limit`.
+// The key is monotonic in both, so a node's box distance and lowest index give a lower bound for
+// its whole subtree.
 
 struct ByDistance {
-  Rank limit;
+  SortKey limit;
 
-  __device__ static ByDistance anywhere() { return {rank_of(INFINITY, kNoIndex)}; }
-  __device__ static ByDistance within(float squared_radius) { return {rank_of(squared_radius, 0)}; }
-  __device__ Rank operator()(float distance, std::int32_t index) const {
-    return rank_of(distance, index);
+  __device__ static ByDistance anywhere() { return {key_of(INFINITY, kNoIndex)}; }
+  __device__ static ByDistance within(float squared_radius) { return {key_of(squared_radius, 0)}; }
+  __device__ SortKey operator()(float distance, std::int32_t index) const {
+    return key_of(distance, index);
   }
 };
 
 struct ByIndex {
-  static constexpr Rank limit = kNever;
+  static constexpr SortKey limit = kMaxKey;
   float squared_radius;
 
-  // The index is in the upper half too, since that half steers a walk.
-  __device__ Rank operator()(float distance, std::int32_t index) const {
-    return distance < squared_radius ? static_cast<Rank>(index) << 32 | index : kNever;
+  // The index is in the upper half too, since the traversal orders nodes by that half.
+  __device__ SortKey operator()(float distance, std::int32_t index) const {
+    return distance < squared_radius ? static_cast<SortKey>(index) << 32 | index : kMaxKey;
   }
 };
 
 class SharedCloud {
  public:
-  /// A sweep takes four points a lane at a step, so that one vote can dismiss 128.
+  /// A sweep takes four points a lane at a step, so that one warp vote can skip 128.
   static constexpr int kLanePoints = 4;
   static constexpr int kStep = kLanePoints * kWarpSize;
 
@@ -55,8 +56,8 @@ class SharedCloud {
     float least;  ///< NaN only if all are.
   };
 
-  /// The whole block calls this. Lanes read at a stride of three words, which meets no bank twice,
-  /// so the points need no transposing.
+  /// The whole block calls this. Lanes read at a stride of three words, which has no bank
+  /// conflicts, so the points need no transposing.
   __device__ SharedCloud(const Batch& batch, std::int32_t cloud, float* shared)
       : xyz_(shared), size_(round_up(batch.size(cloud), kStep)) {
     const float* xyz = batch.xyz(cloud);
@@ -82,28 +83,29 @@ class SharedCloud {
     return step;
   }
 
-  __device__ void offer_to(Shortlist& list, Point query, ByDistance order) const {
-    const bool unbounded = isinf(distance_of(order.limit)) && list.is_first_page();
+  __device__ void add_to(WarpTopK& top_k, Point query, ByDistance order) const {
+    const bool unbounded = isinf(distance_of(order.limit)) && top_k.is_first_32();
     unsigned steps =
-        unbounded ? survey(list, query) : __ballot_sync(kFullWarp, lane_id() * kStep < size_);
+        unbounded ? prefilter(top_k, query) : __ballot_sync(kFullWarp, lane_id() * kStep < size_);
     for (; steps != 0; steps &= steps - 1) {
       const int start = (__ffs(steps) - 1) * kStep;
       const Step step = measure(start, query);
-      if (!__any_sync(kFullWarp, step.least <= distance_of(list.bar()))) continue;
+      if (!__any_sync(kFullWarp, step.least <= distance_of(top_k.threshold()))) continue;
 #pragma unroll
       for (int i = 0; i < kLanePoints; ++i) {
-        list.offer(order(step.distances[i], start + i * kWarpSize + lane_id()));
+        top_k.add(order(step.distances[i], start + i * kWarpSize + lane_id()));
       }
     }
   }
 
  private:
-  static_assert(kMaxSharedPoints <= kStep * kWarpSize, "a lane stands for each step");
+  static_assert(kMaxSharedPoints <= kStep * kWarpSize, "a ballot has a bit for each step");
 
-  // With no radius to start from, a list takes in several times k points before it settles, and
-  // nearly all of them if they come nearer in file order. A first sweep that only takes minima
-  // costs less: each lane's bounds the list, and each step's says whether to come back to it.
-  __device__ unsigned survey(Shortlist& list, Point query) const {
+  // With no radius to start from, the top-k inserts several times k points before its threshold is
+  // tight, and nearly all points if they come in order of falling distance. A first sweep that only
+  // takes minima costs less: the lanes' minima tighten the threshold, and each step's minimum says
+  // whether that step can hold a neighbour. Returns a mask of those steps.
+  __device__ unsigned prefilter(WarpTopK& top_k, Point query) const {
     float of_lane = NAN;
     unsigned of_step = UINT32_MAX;
     for (int step = 0; step * kStep < size_; ++step) {
@@ -112,8 +114,8 @@ class SharedCloud {
       const unsigned bits = warp_min(__float_as_uint(least));
       if (step == lane_id()) of_step = bits;
     }
-    list.foresee(of_lane);
-    return __ballot_sync(kFullWarp, of_step <= list.bar() >> 32);
+    top_k.tighten_threshold(of_lane);
+    return __ballot_sync(kFullWarp, of_step <= top_k.threshold() >> 32);
   }
 
   const float* xyz_;
@@ -127,38 +129,38 @@ struct IndexedCloud {
   template <typename Order>
   struct Visitor {
     const IndexedCloud& cloud;
-    Shortlist& list;
+    WarpTopK& top_k;
     Point query;
     Order order;
 
-    __device__ Rank bar() const { return list.bar(); }
-    __device__ Rank rank(const Branch& branch) const {
-      return order(squared_gap(branch.box, {query, query}), branch.lowest);
+    __device__ SortKey threshold() const { return top_k.threshold(); }
+    __device__ SortKey key(const Node& node) const {
+      return order(squared_gap(node.box, {query, query}), node.lowest);
     }
     __device__ void visit(std::int32_t leaf) {
       const Entry entry = cloud.index.entry(cloud.number, leaf);
-      list.offer(order(squared_distance(entry.point, query), entry.index));
+      top_k.add(order(squared_distance(entry.point, query), entry.index));
     }
   };
 
   template <typename Order>
-  __device__ void offer_to(Shortlist& list, Point query, Order order) const {
-    Visitor<Order> visitor{*this, list, query, order};
-    index.walk(number, visitor);
+  __device__ void add_to(WarpTopK& top_k, Point query, Order order) const {
+    Visitor<Order> visitor{*this, top_k, query, order};
+    index.traverse(number, visitor);
   }
 };
 
-/// Finds the `k` least points in `order`. For each page of 32 it calls `take(slot, rank, found)` in
+/// Finds the first `k` points in `order`. For each 32 it calls `take(slot, key, found)` in
 /// every lane; slots past k are never found.
 template <typename Cloud, typename Order, typename Take>
-__device__ void select_least(const Cloud& cloud, Point query, Order order, std::int32_t k,
+__device__ void select_top_k(const Cloud& cloud, Point query, Order order, std::int32_t k,
                              Take take) {
-  Shortlist list(k, order.limit);
+  WarpTopK top_k(k, order.limit);
   for (int start = 0; start < k; start += kWarpSize) {
-    if (is_finite(query) && list.has_room()) cloud.offer_to(list, query, order);
+    if (is_finite(query) && top_k.may_find_more()) cloud.add_to(top_k, query, order);
     const int slot = start + lane_id();
-    take(slot, list.mine(), slot < k && list.mine() < order.limit);
-    list.turn_page(order.limit);
+    take(slot, top_k.lane_key(), slot < k && top_k.lane_key() < order.limit);
+    top_k.next_32(order.limit);
   }
 }
 

@@ -1,3 +1,6 @@
+// Builds the BVH of spatial_index.cuh: bounds, Hilbert keys, one radix sort, and then the boxes
+// level by level.
+
 #include <pith/kernels/cuda/spatial_index.cuh>
 
 #include <algorithm>
@@ -46,7 +49,7 @@ __global__ void __launch_bounds__(kThreads)
   indices[place] = index;
 }
 
-// A warp for each branch of a level. At level 0 it also gathers the leaf's entries.
+// A warp for each node of a level. At level 0 it also gathers the leaf's entries.
 __global__ void __launch_bounds__(kThreads)
     fill_level(const __grid_constant__ SpatialIndex index, int level, const std::uint32_t* order) {
   const Tiling tiles = index.tiling(level);
@@ -56,19 +59,19 @@ __global__ void __launch_bounds__(kThreads)
   if (tile.size == 0) return;
 
   const std::int32_t child = (tile.start >> (kFanShift * level)) + lane_id();
-  Branch mine;
+  Node mine;
   if (level > 0) {
-    mine = index.branch(tile.cloud, level - 1, child);
+    mine = index.node_at(tile.cloud, level - 1, child);
   } else if (lane_id() < tile.size) {
     const std::int64_t place = index.batch.begin(tile.cloud) + child;
-    // Only offsets that break their promise can bring an index from outside the cloud.
+    // Only invalid offsets can bring an index from outside the cloud.
     const std::uint32_t last = index.batch.size(tile.cloud) - 1;
     mine.lowest = min(order[place], last);
     const Point point = load_point(index.batch.xyz(tile.cloud), mine.lowest);
     mine.box.add_if_finite(point);
     index.entries[place] = {is_finite(point) ? point : Entry{}.point, mine.lowest};
   }
-  const Branch all{warp_union(mine.box), warp_min(mine.lowest)};
+  const Node all{warp_union(mine.box), warp_min(mine.lowest)};
   if (lane_id() == 0) index.levels[level][number] = all;
 }
 
@@ -82,7 +85,7 @@ IndexBuilder::IndexBuilder(ScratchCutter& cutter, const Batch& batch)
   Tiling top;
   do {
     top = index_.tiling(index_.height);
-    index_.levels[index_.height++] = cutter.take<Branch>(top.count());
+    index_.levels[index_.height++] = cutter.take<Node>(top.count());
   } while (top.tiles_in(batch.max_size) > kWarpSize);
 }
 
@@ -90,8 +93,8 @@ SpatialIndex IndexBuilder::build(const Cuda& device) {
   const Batch& batch = index_.batch;
   fill_bytes(bounds_, AtomicBox::kEmptyByte, batch.clouds * sizeof(AtomicBox), device.stream);
   // Sixteen points a thread keep the atomics on one cloud's box few.
-  const Tiling stretches{batch, kThreadsShift + 4};
-  launch(device, {stretches.count(), kThreads}, find_bounds, stretches, bounds_);
+  const Tiling spans{batch, kThreadsShift + 4};
+  launch(device, {spans.count(), kThreads}, find_bounds, spans, bounds_);
   const Tiling blocks{batch, kThreadsShift};
   launch(device, {blocks.count(), kThreads}, assign_keys, blocks, bounds_, curve_bits_,
          order_.keys(), order_.values());

@@ -1,6 +1,7 @@
-/// The index behind kNN, ball query and the descriptors: each cloud's points in Hilbert order, cut
-/// into leaves of 32, under a tree of boxes with 32 children a node. A warp reads a leaf or a node
-/// in one coalesced load. The tree is implicit: child c of node n is 32 n + c.
+/// The bounding volume hierarchy (BVH) behind kNN, ball query and the descriptors: each cloud's
+/// points in Hilbert order, cut into leaves of 32, under a tree of boxes with 32 children per node.
+/// A warp reads a leaf or a node in one coalesced load. The tree is implicit: child c of node n is
+/// 32 n + c.
 #pragma once
 
 #include <cmath>
@@ -20,14 +21,14 @@ inline constexpr int kFanShift = 5;
 inline constexpr int kMaxHeight = 5;  // For 2^30 points.
 inline constexpr std::int32_t kNoIndex = INT32_MAX;
 
-/// A point and its index in its cloud. One that is not finite is NaN, which is near to nothing.
+/// A point and its index in its cloud. A non-finite point is stored as NaN, which fails every test.
 struct alignas(16) Entry {
   Point point = {NAN, NAN, NAN};
   std::int32_t index = kNoIndex;
 };
 
 /// The box around some entries, and their lowest index.
-struct alignas(16) Branch {
+struct alignas(16) Node {
   Box box;
   std::int32_t lowest = kNoIndex;
 };
@@ -40,14 +41,14 @@ __device__ inline float squared_gap(const Box& a, const Box& b) {
                         gap(a.low.z - b.high.z, b.low.z - a.high.z));
 }
 
-/// Where a search looks first, and whether at all: the less the better.
-using Rank = std::uint64_t;
-inline constexpr Rank kNever = ~Rank{0};
+/// Orders the points and nodes of a search, smallest first. Nothing with kMaxKey is visited.
+using SortKey = std::uint64_t;
+inline constexpr SortKey kMaxKey = ~SortKey{0};
 
 struct SpatialIndex {
   Batch batch;
-  Entry* entries = nullptr;         ///< [total]
-  Branch* levels[kMaxHeight] = {};  ///< Level 0 has a branch for each leaf.
+  Entry* entries = nullptr;       ///< [total]
+  Node* levels[kMaxHeight] = {};  ///< Level 0 has a node for each leaf.
   int height = 0;
 
   [[nodiscard]] PITH_HOST_DEVICE Tiling tiling(int level) const {
@@ -60,36 +61,36 @@ struct SpatialIndex {
     return i < batch.size(cloud) ? entries[batch.begin(cloud) + i] : Entry{};
   }
 
-  [[nodiscard]] __device__ Branch branch(std::int32_t cloud, int level, std::int32_t number) const {
+  [[nodiscard]] __device__ Node node_at(std::int32_t cloud, int level, std::int32_t number) const {
     const Tiling tiles = tiling(level);
     if (number >= tiles.tiles_in(batch.size(cloud))) return {};
     return levels[level][tiles.first_of(cloud) + number];
   }
 
-  /// A warp's depth-first walk, with a lane to each child. Of the children whose
-  /// `visitor.rank(Branch)` is below `visitor.bar()`, which may fall meanwhile, it takes the one
-  /// with the least upper half first. It calls `visitor.visit(leaf)` on reaching a leaf.
+  /// Depth-first traversal by one warp, with a lane for each child. It enters the children whose
+  /// `visitor.key(Node)` is below `visitor.threshold()`, in the order of their keys' upper 32 bits,
+  /// and calls `visitor.visit(leaf)` at each leaf. The threshold may fall during the traversal.
   template <typename Visitor>
-  __device__ void walk(std::int32_t cloud, Visitor& visitor) const {
+  __device__ void traverse(std::int32_t cloud, Visitor& visitor) const {
     int level = height - 1;
     std::int32_t node = 0;
-    const auto rank_children = [&] {
-      return visitor.rank(branch(cloud, level, node * kWarpSize + lane_id()));
+    const auto child_keys = [&] {
+      return visitor.key(node_at(cloud, level, node * kWarpSize + lane_id()));
     };
     // The stack shifts instead of being indexed, which keeps it in registers.
-    Rank waiting[kMaxHeight] = {rank_children()};
+    SortKey stack[kMaxHeight] = {child_keys()};
     while (true) {
-      const unsigned mine = waiting[0] < visitor.bar() ? waiting[0] >> 32 : UINT32_MAX;
+      const unsigned mine = stack[0] < visitor.threshold() ? stack[0] >> 32 : UINT32_MAX;
       const unsigned best = warp_min(mine);
       if (best == UINT32_MAX) {
         if (++level == height) return;
         node >>= kFanShift;
 #pragma unroll
-        for (int i = 0; i + 1 < kMaxHeight; ++i) waiting[i] = waiting[i + 1];
+        for (int i = 0; i + 1 < kMaxHeight; ++i) stack[i] = stack[i + 1];
         continue;
       }
       const int child = __ffs(__ballot_sync(kFullWarp, mine == best)) - 1;
-      if (lane_id() == child) waiting[0] = kNever;
+      if (lane_id() == child) stack[0] = kMaxKey;
       if (level == 0) {
         visitor.visit(node * kWarpSize + child);
         continue;
@@ -97,8 +98,8 @@ struct SpatialIndex {
       --level;
       node = node * kWarpSize + child;
 #pragma unroll
-      for (int i = kMaxHeight - 1; i > 0; --i) waiting[i] = waiting[i - 1];
-      waiting[0] = rank_children();
+      for (int i = kMaxHeight - 1; i > 0; --i) stack[i] = stack[i - 1];
+      stack[0] = child_keys();
     }
   }
 };

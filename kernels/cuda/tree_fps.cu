@@ -126,8 +126,8 @@ __global__ void count_strata(const Batch batch, const Partition partition) {
 
 // The calling thread's stratum's quota, given its points. The whole block calls it.
 //
-// The paper's loop takes picks back one at a time from the quota most above its share. No quota is
-// a whole pick above it, so none loses twice, and each thread can tell from its own rank.
+// The paper's loop removes picks one at a time from the quota most above its share. No quota is a
+// whole pick above its share, so none loses two, and a stratum's rank says whether it loses one.
 __device__ int share_quota(const TreeFps& problem, int unpicked) {
   __shared__ double weights[kMaxStrata];
   __shared__ double surpluses[kMaxStrata];

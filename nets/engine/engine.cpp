@@ -1,8 +1,10 @@
 #include <pith/nets/engine/engine.hpp>
 
+#include <pith/kernels/cuda/tensor/cudnn.hpp>
 #include <pith/kernels/tensor/convolution.hpp>
 #include <pith/kernels/tensor/elementwise.hpp>
 #include <pith/kernels/tensor/product.hpp>
+#include <pith/nets/engine/backend_warning.hpp>
 #include <pith/nets/engine/launch.hpp>
 #include <pith/ops/checks.hpp>
 
@@ -50,7 +52,7 @@ void Engine::multiply(const Matrix& a, const Matrix& b, Transposed transposed, c
 cublasContext* Engine::cublas() {
   if constexpr (detail::kWithCuda) {
     if (context_.backend() == Backend::cuda && cublas_ == nullptr) {
-      cublas_ = detail::translating_errors([&] { return tensor::open_cublas(context_.stream()); });
+      cublas_ = detail::on_device(context_, [&] { return tensor::open_cublas(context_.stream()); });
     }
   }
   return cublas_.get();
@@ -59,10 +61,15 @@ cublasContext* Engine::cublas() {
 tensor::Cudnn* Engine::cudnn() {
   if constexpr (detail::kWithCuda) {
     if (context_.backend() == Backend::cuda && cudnn_ == nullptr) {
-      cudnn_ = detail::translating_errors([&] { return tensor::open_cudnn(context_.stream()); });
+      cudnn_ = detail::on_device(context_, [&] { return tensor::open_cudnn(context_.stream()); });
     }
   }
   return cudnn_.get();
+}
+
+std::optional<std::string> take_backend_warning() {
+  if constexpr (detail::kWithCuda) return tensor::take_cudnn_warning();
+  return std::nullopt;
 }
 
 }  // namespace pith::nets

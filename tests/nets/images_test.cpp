@@ -67,10 +67,10 @@ const test::Cases kCases([] {
                }),
        }) {
     test::check_layer(layer, {40, 3}, {60, 35});
-    test::add_layer_case(layer, layer.name + "InWidePackets", {70, 8});
+    test::add_layer_case(layer, layer.name + "Vectorised", {70, 8});
     if (!layer.name.ends_with("Convolution")) continue;
     test::add_layer_case(unfolded(layer), layer.name + "WithoutCudnn", {60, 35});
-    test::add_layer_case(unfolded(layer), layer.name + "WithoutCudnnInWidePackets", {70, 8});
+    test::add_layer_case(unfolded(layer), layer.name + "WithoutCudnnVectorised", {70, 8});
   }
   // Enough tiles for Winograd's method, ragged on both sides; then enough for several runs of them.
   test::add_layer_case(convolution("", {3, 1}, 85), "WideWinograd", {290, 19});

@@ -18,8 +18,12 @@ pith_add_test(test_projection ON_DEVICE
   LIBRARIES pith_tests_ops pith_ops_projection)
 
 pith_add_test(test_samplers ON_DEVICE
-  SOURCES averaging_samplers_test.cpp picking_samplers_test.cpp
+  SOURCES averaging_samplers_test.cpp grid_average_test.cpp kmeans_test.cpp ngfps_test.cpp
+          nonuniform_grid_test.cpp picking_samplers_test.cpp random_sample_test.cpp
   LIBRARIES pith_tests_ops pith_ops_samplers)
+# Most of the time to compile these short files would go to GoogleMock's headers.
+set_target_properties(test_samplers PROPERTIES UNITY_BUILD ON)
+
 pith_add_test(test_neighbours ON_DEVICE
   SOURCES ball_query_test.cpp eigen_descriptors_test.cpp knn_test.cpp
   LIBRARIES pith_tests_ops pith_ops_neighbours)

@@ -1,11 +1,16 @@
-// The calls are those that cuDNN 8 and 9 both have.
+// Convolutions by cuDNN, with a cached plan for each shape. The calls are those that cuDNN 8 and 9
+// both have. Whatever cuDNN cannot start or does not support is left to convolution.cu.
+
 #include <pith/kernels/cuda/tensor/cudnn.hpp>
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <cstdlib>
 #include <map>
+#include <mutex>
 #include <string_view>
+#include <utility>
 
 #include <cudnn.h>
 #include <fmt/core.h>
@@ -50,10 +55,48 @@ const Api& api() {
   return library;
 }
 
+std::string describe(cudnnStatus_t status, const char* what) {
+  return fmt::format("{}: {}", what, api().cudnnGetErrorString(status));
+}
+
 void check(cudnnStatus_t status, const char* what) {
-  if (status == CUDNN_STATUS_SUCCESS) return;
-  throw cuda::Failure(fmt::format("{}: {}; PITH_CUDNN=0 does without cuDNN", what,
-                                  api().cudnnGetErrorString(status)));
+  if (status != CUDNN_STATUS_SUCCESS) throw cuda::Failure(describe(status, what));
+}
+
+/// Whether a call failed before it queued anything: it is not supported, or a library is missing.
+bool is_refusal(cudnnStatus_t status) {
+#if CUDNN_MAJOR >= 9
+  // Each thousand is a category. The first holds the failures to load and initialise.
+  return status / 1000 == 1 || status / 1000 == CUDNN_STATUS_NOT_SUPPORTED / 1000;
+#else
+  return status == CUDNN_STATUS_NOT_SUPPORTED || status == CUDNN_STATUS_ARCH_MISMATCH ||
+         status == CUDNN_STATUS_VERSION_MISMATCH;
+#endif
+}
+
+/// Keeps the first failure of the process until a caller takes it to warn the user.
+class FirstFailure {
+ public:
+  void record(std::string_view cause) {
+    const std::scoped_lock lock(mutex_);
+    if (std::exchange(recorded_, true)) return;
+    warning_ = fmt::format("cuDNN failed ({}); convolutions fall back to cuBLAS", cause);
+  }
+
+  std::optional<std::string> take() {
+    const std::scoped_lock lock(mutex_);
+    return std::exchange(warning_, std::nullopt);
+  }
+
+ private:
+  std::mutex mutex_;
+  bool recorded_ = false;
+  std::optional<std::string> warning_;
+};
+
+FirstFailure& first_failure() {
+  static FirstFailure failure;
+  return failure;
 }
 
 template <typename Object>
@@ -110,25 +153,25 @@ class Plan {
 
   [[nodiscard]] std::optional<std::size_t> workspace() const { return workspace_; }
 
-  cudnnStatus_t run(const Convolution& p, std::byte* room) const {
+  cudnnStatus_t run(const Convolution& p, std::byte* scratch) const {
     const float one = 1;
     const float zero = 0;
     const std::size_t bytes = workspace_.value_or(0);
     if (p.wanted == Wanted::y) {
       return api().cudnnConvolutionForward(
           handle_, &one, x_.get(), p.x, filter_.get(), p.weight, how_.get(),
-          static_cast<cudnnConvolutionFwdAlgo_t>(algorithm_), room, bytes, &zero, y_.get(), p.y);
+          static_cast<cudnnConvolutionFwdAlgo_t>(algorithm_), scratch, bytes, &zero, y_.get(), p.y);
     }
     if (p.wanted == Wanted::x_gradient) {
       return api().cudnnConvolutionBackwardData(
           handle_, &one, filter_.get(), p.weight, y_.get(), p.y, how_.get(),
-          static_cast<cudnnConvolutionBwdDataAlgo_t>(algorithm_), room, bytes, &zero, x_.get(),
+          static_cast<cudnnConvolutionBwdDataAlgo_t>(algorithm_), scratch, bytes, &zero, x_.get(),
           p.x);
     }
     return api().cudnnConvolutionBackwardFilter(
         handle_, &one, x_.get(), p.x, y_.get(), p.y, how_.get(),
-        static_cast<cudnnConvolutionBwdFilterAlgo_t>(algorithm_), room, bytes, &one, filter_.get(),
-        p.weight);
+        static_cast<cudnnConvolutionBwdFilterAlgo_t>(algorithm_), scratch, bytes, &one,
+        filter_.get(), p.weight);
   }
 
  private:
@@ -140,11 +183,17 @@ class Plan {
     int count = 0;
     const cudnnStatus_t status =
         rank(handle_, descriptors.get()..., candidates.size(), &count, candidates.data());
-    for (int i = 0; i < count && status == CUDNN_STATUS_SUCCESS; ++i) {
+    check(status, "choosing an algorithm");
+    for (int i = 0; i < count; ++i) {
       const Candidate& candidate = candidates[i];
       if (candidate.status != CUDNN_STATUS_SUCCESS) continue;
       if (candidate.determinism != CUDNN_DETERMINISTIC) continue;
-      // Its own figure may be for another kind of arithmetic than ours.
+      // The heuristics also rank tensor-core variants, whatever the descriptor asks for.
+      if (candidate.mathType == CUDNN_TENSOR_OP_MATH ||
+          candidate.mathType == CUDNN_TENSOR_OP_MATH_ALLOW_CONVERSION) {
+        continue;
+      }
+      // candidate.memory may be for another math type than the descriptor's.
       std::size_t bytes = 0;
       if (measure(handle_, descriptors.get()..., candidate.algo, &bytes) == CUDNN_STATUS_SUCCESS &&
           bytes <= kMostWorkspace) {
@@ -171,36 +220,70 @@ class Cudnn {
   explicit Cudnn(CUstream_st* stream) : handle_(make(api().cudnnCreate, api().cudnnDestroy)) {
     check(api().cudnnSetStream(handle_.get(), stream), "giving cuDNN its stream");
   }
+  Cudnn(const Cudnn&) = delete;
+  Cudnn& operator=(const Cudnn&) = delete;
 
-  const Plan& plan(const Convolution& p) {
+  ~Cudnn() {
+    const cuda::DeviceGuard guard(device_, std::nothrow);
+    plans_.clear();
+    handle_.reset();
+  }
+
+  /// None for a shape that cuDNN has refused.
+  std::optional<Plan>& plan(const Convolution& p) {
     const auto [images, height, width, channels, size, stride] = p.window;
     const Key key{images, height, width,     channels,
                   size,   stride, p.outputs, static_cast<int>(p.wanted)};
-    return plans_.try_emplace(key, handle_.get(), p.window, p.outputs, p.wanted).first->second;
+    const auto [place, is_new] = plans_.try_emplace(key);
+    try {
+      if (is_new) place->second.emplace(handle_.get(), p.window, p.outputs, p.wanted);
+    } catch (const cuda::Failure& failure) {
+      first_failure().record(failure.what());
+    }
+    return place->second;
   }
 
  private:
   using Key = std::array<int, 8>;
 
+  int device_ = cuda::current_device();
   Owned<cudnnContext> handle_;
-  std::map<Key, Plan> plans_;
+  std::map<Key, std::optional<Plan>> plans_;
 };
 
 std::shared_ptr<Cudnn> open_cudnn(CUstream_st* stream) {
+  static std::atomic<bool> cannot_start = false;
   const char* wish = std::getenv("PITH_CUDNN");
-  if ((wish != nullptr && std::string_view(wish) == "0") || !api().absence().empty()) return {};
-  return std::make_shared<Cudnn>(stream);
+  if (cannot_start || (wish != nullptr && std::string_view(wish) == "0")) return {};
+  try {
+    if (api().absence().empty()) return std::make_shared<Cudnn>(stream);
+  } catch (const cuda::Failure& failure) {
+    cannot_start = true;
+    first_failure().record(failure.what());
+  }
+  return {};
 }
 
 std::optional<std::size_t> cudnn_workspace(const Convolution& p) {
   const std::int64_t largest =
       std::max(p.window.pixels() * p.window.channels, p.window.out_pixels() * p.outputs);
   if (p.cudnn == nullptr || largest > INT32_MAX) return std::nullopt;
-  return p.cudnn->plan(p).workspace();
+  const std::optional<Plan>& plan = p.cudnn->plan(p);
+  return plan ? plan->workspace() : std::nullopt;
 }
 
-void run_on_cudnn(const Convolution& p, std::byte* workspace) {
-  check(p.cudnn->plan(p).run(p, workspace), "convolution");
+bool run_on_cudnn(const Convolution& p, std::byte* workspace) {
+  std::optional<Plan>& plan = p.cudnn->plan(p);
+  if (!plan) return false;
+  const cudnnStatus_t status = plan->run(p, workspace);
+  if (status == CUDNN_STATUS_SUCCESS) return true;
+  const std::string message = describe(status, "convolution");
+  if (!is_refusal(status)) throw cuda::Failure(message + "; PITH_CUDNN=0 does without cuDNN");
+  first_failure().record(message);
+  plan.reset();
+  return false;
 }
+
+std::optional<std::string> take_cudnn_warning() { return first_failure().take(); }
 
 }  // namespace pith::kernels::tensor

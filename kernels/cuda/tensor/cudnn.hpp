@@ -1,8 +1,9 @@
-/// What convolution.cu asks of cuDNN, declared without its headers.
+/// What pith asks of cuDNN, declared without its headers.
 #pragma once
 
 #include <cstddef>
 #include <optional>
+#include <string>
 
 #include <pith/kernels/tensor/convolution.hpp>
 
@@ -11,6 +12,11 @@ namespace pith::kernels::tensor {
 /// The bytes of workspace that the problem needs; none if cuDNN is not to run it.
 std::optional<std::size_t> cudnn_workspace(const Convolution& problem);
 
-void run_on_cudnn(const Convolution& problem, std::byte* workspace);
+/// Returns false, having queued nothing, if cuDNN turns out not to support the problem. From then
+/// on cudnn_workspace() gives none for that shape.
+[[nodiscard]] bool run_on_cudnn(const Convolution& problem, std::byte* workspace);
+
+/// Why cuDNN first failed in this process, if it has. Only the first call after that returns it.
+std::optional<std::string> take_cudnn_warning();
 
 }  // namespace pith::kernels::tensor

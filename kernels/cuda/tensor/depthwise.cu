@@ -1,4 +1,6 @@
-// Nine multiply-adds a value leave nothing for a library to win: these are bound by memory.
+// Depthwise 3x3 convolution, and its gradients. The weight gradient sums slices of the pixels and
+// then adds the slices, so its order is fixed.
+
 #include <algorithm>
 
 #include <pith/kernels/cuda/tensor/pixels.cuh>
@@ -11,7 +13,7 @@ using namespace cuda;
 
 constexpr int kTaps = Depthwise::kTaps;
 
-/// With a size that the compiler knows, the walks over the taps unroll.
+/// With a size that the compiler knows, the loops over the taps unroll.
 __device__ Window fixed(Window window) {
   window.size = Depthwise::kSize;
   return window;
@@ -19,7 +21,7 @@ __device__ Window fixed(Window window) {
 
 // As they are stored, one tap's weights lie nine floats apart, and a warp would fetch a sector for
 // each. Side by side they cost it no more than the pixel does.
-__global__ void __launch_bounds__(kPixelThreads) lay_out_by_tap(const Depthwise p, float* taps) {
+__global__ void __launch_bounds__(kPixelThreads) transpose_weights(const Depthwise p, float* taps) {
   const int i = static_cast<int>(grid_thread());
   if (i < kTaps * p.window.channels) taps[i % kTaps * p.window.channels + i / kTaps] = p.weight[i];
 }
@@ -32,7 +34,7 @@ __global__ void __launch_bounds__(kPixelThreads)
   const bool forward = p.wanted == Wanted::y;
   if (thread.pixel() >= (forward ? window.out_pixels() : window.pixels())) return;
   const float* from = forward ? p.x : p.y;
-  Packet<float, kWidth> sum{};
+  AlignedVector<float, kWidth> sum{};
   const auto add = [&](int tap, std::int64_t other) {
     if (other < 0) return;
     const auto value = thread.of(from, other);
@@ -97,9 +99,9 @@ void run(const Depthwise& p, const Cuda& backend) {
            by_tap);
     return launch(backend, each_weight, add_slices, p, slices, by_tap);
   }
-  launch(backend, each_weight, lay_out_by_tap, p, by_tap);
+  launch(backend, each_weight, transpose_weights, p, by_tap);
   launch_on_pixels(backend, p.wanted == Wanted::y ? p.window.out_pixels() : p.window.pixels(),
-                   channels, allows_wide_packets(channels, p.x, p.y), filter_pixels<kWidePacket>,
+                   channels, can_vectorise(channels, p.x, p.y), filter_pixels<kVectorWidth>,
                    filter_pixels<1>, p, by_tap);
 }
 

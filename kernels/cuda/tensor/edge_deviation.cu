@@ -1,5 +1,8 @@
+// The standard deviation of a cloud's edge features, for PointMLP, and its backward pass.
+//
 // A batch has too few clouds to fill a device. So a warp first sums one patch or point, and then
 // another adds up its cloud's partial sums in float64.
+
 #include <pith/kernels/tensor/edge_deviation.hpp>
 
 #include <pith/kernels/cuda/warp.cuh>
@@ -71,7 +74,7 @@ __global__ void record_slopes(const EdgeDeviationGradient p, const float* point_
 }
 
 __global__ void __launch_bounds__(kThreads)
-    spread_to_edges(const EdgeDeviationGradient p, const float* slopes) {
+    edges_backward(const EdgeDeviationGradient p, const float* slopes) {
   const Differences& d = p.forward.edges;
   const std::int64_t patch = grid_thread() / kWarpSize;
   if (patch >= d.clouds * d.patches) return;
@@ -114,7 +117,7 @@ void run(const EdgeDeviationGradient& problem, const Cuda& backend) {
   float* slopes = sums + d.clouds * d.points;
   launch(backend, warp_for_each(d.clouds * d.points), sum_points, d, problem.dy, sums);
   launch(backend, {d.clouds, kWarpSize}, record_slopes, problem, sums, slopes);
-  launch(backend, warp_for_each(d.clouds * d.patches), spread_to_edges, problem, slopes);
+  launch(backend, warp_for_each(d.clouds * d.patches), edges_backward, problem, slopes);
 }
 
 }  // namespace pith::kernels::tensor

@@ -1,3 +1,5 @@
+// Runs each elementwise problem of kernels/tensor/elementwise.hpp with a thread for each element.
+
 #include <pith/kernels/tensor/elementwise.hpp>
 
 #include <pith/kernels/cuda/launch.cuh>

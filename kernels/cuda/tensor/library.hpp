@@ -1,3 +1,4 @@
+/// Loads cuBLAS or cuDNN at run time, so that a program starts without them.
 #pragma once
 
 #include <dlfcn.h>

@@ -1,5 +1,8 @@
+// Batch norm fused with its gather, activation and pooling, and the backward pass.
+//
 // A thread takes one column of a group of rows. Neighbouring lanes take neighbouring columns, so
 // even a gathered row is one coalesced read, and pooling over the group stays in registers.
+
 #include <pith/kernels/tensor/normalise.hpp>
 
 #include <algorithm>
@@ -111,7 +114,7 @@ Chunks sum_columns(const Problem& problem, const Cuda& backend) {
 /// compiler cannot move a load above a store itself, and each row would wait for memory in turn.
 constexpr int kInFlight = 4;
 
-__global__ void __launch_bounds__(kThreads) transform_groups(const Normalise p) {
+__global__ void __launch_bounds__(kThreads, 4) transform_groups(const Normalise p) {
   const std::int64_t index = grid_thread() / p.x.width;
   if (index >= p.x.groups()) return;
   const int column = static_cast<int>(grid_thread() - index * p.x.width);
@@ -153,7 +156,7 @@ __global__ void __launch_bounds__(kThreads, 4) pool_groups(const Normalise p) {
 }
 
 __global__ void __launch_bounds__(kThreads)
-    propagate_groups(const NormaliseGradient p, const float* drift) {
+    transform_groups_backward(const NormaliseGradient p, const float* drift) {
   const std::int64_t index = grid_thread() / p.x.width;
   if (index >= p.x.groups()) return;
   const int column = static_cast<int>(grid_thread() - index * p.x.width);
@@ -207,7 +210,7 @@ void run(const Normalise& problem, const Cuda& backend) {
 void run(const NormaliseGradient& problem, const Cuda& backend) {
   const float* drift = problem.needs_sums() ? sum_columns(problem, backend).drift : nullptr;
   if (problem.dx == nullptr) return;
-  launch(backend, thread_for_each_strip(problem.x), propagate_groups, problem, drift);
+  launch(backend, thread_for_each_strip(problem.x), transform_groups_backward, problem, drift);
 }
 
 }  // namespace pith::kernels::tensor

@@ -1,3 +1,5 @@
+// Max pooling, global average pooling and channel gating (squeeze-and-excitation) of NHWC images.
+
 #include <pith/kernels/tensor/pooling.hpp>
 
 #include <pith/kernels/cuda/tensor/pixels.cuh>
@@ -8,11 +10,11 @@ namespace {
 using namespace cuda;
 
 template <int kWidth>
-__global__ void __launch_bounds__(kPixelThreads) find_maxima(const MaxPool p) {
+__global__ void __launch_bounds__(kPixelThreads) max_pool(const MaxPool p) {
   const PixelThread<kWidth> thread(p.window.channels);
   if (thread.pixel() >= p.window.out_pixels()) return;
-  Packet<float, kWidth> top;
-  Packet<std::uint8_t, kWidth> winner;
+  AlignedVector<float, kWidth> top;
+  AlignedVector<std::uint8_t, kWidth> winner;
   for (int c = 0; c < kWidth; ++c) {
     top[c] = MaxPool::kFloor;
     winner[c] = p.window.taps() / 2;
@@ -30,12 +32,12 @@ __global__ void __launch_bounds__(kPixelThreads) find_maxima(const MaxPool p) {
   thread.of(p.winner, thread.pixel()) = winner;
 }
 
-// Windows overlap, so each pixel collects from those that it won, and nothing needs an atomic.
+// Windows overlap, so each pixel gathers from the windows whose argmax it is: no atomics.
 template <int kWidth>
-__global__ void __launch_bounds__(kPixelThreads) collect_wins(const MaxPoolGradient p) {
+__global__ void __launch_bounds__(kPixelThreads) max_pool_backward(const MaxPoolGradient p) {
   const PixelThread<kWidth> thread(p.window.channels);
   if (thread.pixel() >= p.window.pixels()) return;
-  Packet<float, kWidth> sum{};
+  AlignedVector<float, kWidth> sum{};
   p.window.for_each_output(thread.pixel(), [&](int tap, std::int64_t output) {
     const auto winner = thread.of(p.winner, output);
     const auto dy = thread.of(p.dy, output);
@@ -84,15 +86,15 @@ __global__ void __launch_bounds__(kPixelThreads) gate_pixels(const GateChannels 
 void run(const MaxPool& p, const Cuda& backend) {
   const int channels = p.window.channels;
   launch_on_pixels(backend, p.window.out_pixels(), channels,
-                   allows_wide_packets(channels, p.x, p.y, p.winner), find_maxima<kWidePacket>,
-                   find_maxima<1>, p);
+                   can_vectorise(channels, p.x, p.y, p.winner), max_pool<kVectorWidth>, max_pool<1>,
+                   p);
 }
 
 void run(const MaxPoolGradient& p, const Cuda& backend) {
   const int channels = p.window.channels;
   launch_on_pixels(backend, p.window.pixels(), channels,
-                   allows_wide_packets(channels, p.dx, p.dy, p.winner), collect_wins<kWidePacket>,
-                   collect_wins<1>, p);
+                   can_vectorise(channels, p.dx, p.dy, p.winner), max_pool_backward<kVectorWidth>,
+                   max_pool_backward<1>, p);
 }
 
 void run(const PixelSums& p, const Cuda& backend) {
@@ -102,8 +104,8 @@ void run(const PixelSums& p, const Cuda& backend) {
 
 void run(const GateChannels& p, const Cuda& backend) {
   const int channels = p.shape.channels;
-  launch_on_pixels(backend, p.shape.rows(), channels, allows_wide_packets(channels, p.x, p.y),
-                   gate_pixels<kWidePacket>, gate_pixels<1>, p);
+  launch_on_pixels(backend, p.shape.rows(), channels, can_vectorise(channels, p.x, p.y),
+                   gate_pixels<kVectorWidth>, gate_pixels<1>, p);
 }
 
 }  // namespace pith::kernels::tensor

@@ -1,6 +1,8 @@
+// Matrix products, by cuBLAS SGEMM.
+
 #include <pith/kernels/tensor/product.hpp>
 
-#include <cublas_api.h>
+#include <cublas_v2.h>
 #include <fmt/core.h>
 
 #include <pith/kernels/cuda/tensor/library.hpp>
@@ -37,7 +39,11 @@ void check(cublasStatus_t status, const char* what) {
 std::shared_ptr<cublasContext> open_cublas(CUstream_st* stream) {
   cublasHandle_t created = nullptr;
   check(cublas().cublasCreate_v2(&created), "starting cuBLAS");
-  std::shared_ptr<cublasContext> handle(created, cublas().cublasDestroy_v2);
+  const auto destroy = [device = cuda::current_device()](cublasHandle_t handle) {
+    const cuda::DeviceGuard guard(device, std::nothrow);
+    cublas().cublasDestroy_v2(handle);
+  };
+  std::shared_ptr<cublasContext> handle(created, destroy);
   check(cublas().cublasSetStream_v2(created, stream), "giving cuBLAS its stream");
   return handle;
 }

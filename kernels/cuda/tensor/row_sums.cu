@@ -1,3 +1,5 @@
+// Layer norm and its backward pass, with a warp for each row; and the norm for gradient clipping.
+
 #include <pith/kernels/tensor/row_sums.hpp>
 
 #include <algorithm>
@@ -33,7 +35,7 @@ __global__ void __launch_bounds__(kThreads) standardise_rows(const Standardise p
   }
 }
 
-__global__ void __launch_bounds__(kThreads) propagate_rows(const StandardiseGradient p) {
+__global__ void __launch_bounds__(kThreads) standardise_rows_backward(const StandardiseGradient p) {
   const std::int64_t row = grid_thread() / kWarpSize;
   if (row >= p.rows) return;
   const float* y = p.y + row * p.width;
@@ -73,7 +75,7 @@ void run(const Standardise& problem, const Cuda& backend) {
 }
 
 void run(const StandardiseGradient& problem, const Cuda& backend) {
-  launch(backend, grid_for(problem.rows * kWarpSize, kThreads), propagate_rows, problem);
+  launch(backend, grid_for(problem.rows * kWarpSize, kThreads), standardise_rows_backward, problem);
 }
 
 std::size_t scratch_bytes(const ClipFactor& problem, const Cuda& /*backend*/) {

@@ -1,5 +1,8 @@
+// Vector attention's softmax-weighted sum, and its backward pass.
+//
 // A thread takes one column of a group, as in normalise.cu, so every row is a coalesced read and
-// the softmax needs no exchange between threads. Its later walks over the logits hit the cache.
+// the softmax needs no exchange between threads. Later passes over the logits hit the cache.
+
 #include <pith/kernels/tensor/softmax_sum.hpp>
 
 #include <pith/kernels/cuda/launch.cuh>
@@ -35,7 +38,7 @@ __host__ __device__ std::int64_t columns_of(const SoftmaxTerms& p) {
   return p.values.groups() * p.values.width;
 }
 
-__global__ void __launch_bounds__(kThreads) weigh_groups(const SoftmaxSum p) {
+__global__ void __launch_bounds__(kThreads) softmax_sum(const SoftmaxSum p) {
   if (grid_thread() >= columns_of(p)) return;
   const Column column(p);
   float total = 0;
@@ -49,7 +52,7 @@ __global__ void __launch_bounds__(kThreads) weigh_groups(const SoftmaxSum p) {
   p.y[grid_thread()] = sum / total;
 }
 
-__global__ void __launch_bounds__(kThreads, 3) propagate_weights(const SoftmaxSumGradient p) {
+__global__ void __launch_bounds__(kThreads, 3) softmax_sum_backward(const SoftmaxSumGradient p) {
   if (grid_thread() >= columns_of(p)) return;
   const Column column(p);
   const int size = column.group.size;
@@ -59,21 +62,21 @@ __global__ void __launch_bounds__(kThreads, 3) propagate_weights(const SoftmaxSu
   const float share = p.dy[grid_thread()] / total;
   const float y = p.y[grid_thread()];
 
-  // The gradients may overwrite the inputs, so it falls to us to put several loads before a store.
+  // The gradients may overwrite the inputs, so the compiler cannot move loads above stores.
   constexpr int kInFlight = 4;
   for (int first = 0; first < size; first += kInFlight) {
     float dvalue[kInFlight] = {};
-    float lead[kInFlight] = {};
+    float deviation[kInFlight] = {};
 #pragma unroll
     for (int i = 0; i < kInFlight; ++i) {
       if (first + i >= size) break;
       dvalue[i] = share * column.power(p, first + i);
-      lead[i] = p.value(column.group, first + i, column.index) - y;
+      deviation[i] = p.value(column.group, first + i, column.index) - y;
     }
 #pragma unroll
     for (int i = 0; i < kInFlight; ++i) {
       if (first + i >= size) break;
-      p.dlogits[column.element(first + i)] = p.scale * dvalue[i] * lead[i];
+      p.dlogits[column.element(first + i)] = p.scale * dvalue[i] * deviation[i];
       p.dvalues[column.element(first + i)] = dvalue[i];
     }
   }
@@ -82,11 +85,11 @@ __global__ void __launch_bounds__(kThreads, 3) propagate_weights(const SoftmaxSu
 }  // namespace
 
 void run(const SoftmaxSum& problem, const Cuda& backend) {
-  launch(backend, grid_for(columns_of(problem), kThreads), weigh_groups, problem);
+  launch(backend, grid_for(columns_of(problem), kThreads), softmax_sum, problem);
 }
 
 void run(const SoftmaxSumGradient& problem, const Cuda& backend) {
-  launch(backend, grid_for(columns_of(problem), kThreads), propagate_weights, problem);
+  launch(backend, grid_for(columns_of(problem), kThreads), softmax_sum_backward, problem);
 }
 
 }  // namespace pith::kernels::tensor

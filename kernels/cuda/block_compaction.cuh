@@ -1,3 +1,4 @@
+/// Block-wide stream compaction: keeps the flagged items of a sequence, in order.
 #pragma once
 
 #include <cstdint>
@@ -6,8 +7,8 @@
 
 namespace pith::kernels::cuda {
 
-/// Counts the entries of a list that a block appends to, in the order of its threads.
-struct BlockList {
+/// Gives out the places in a list that a block appends to, in the order of its threads.
+struct BlockCompaction {
   /// The whole block calls it. Returns the place of the caller's entry, if it `has_entry`.
   __device__ std::int32_t append(bool has_entry) {
     __shared__ int warp_totals[kWarpSize];

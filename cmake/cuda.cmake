@@ -1,19 +1,45 @@
 # Decides whether the CUDA back end is built, and for which architectures.
 
+include(${CMAKE_CURRENT_LIST_DIR}/cuda_architectures.cmake)
+
 find_program(PITH_NVCC nvcc HINTS ENV CUDA_HOME ENV CUDA_PATH /usr/local/cuda PATH_SUFFIXES bin)
-set(pith_cuda_default OFF)
-if(CMAKE_CUDA_COMPILER OR DEFINED ENV{CUDACXX})
-  set(pith_cuda_default ON)
+set(pith_nvcc "")
+if(CMAKE_CUDA_COMPILER)
+  set(pith_nvcc ${CMAKE_CUDA_COMPILER})
+elseif(DEFINED ENV{CUDACXX})
+  separate_arguments(pith_nvcc NATIVE_COMMAND "$ENV{CUDACXX}")
 elseif(PITH_NVCC)
   execute_process(COMMAND ${PITH_NVCC} --version OUTPUT_VARIABLE banner)
   if(banner MATCHES "release ([0-9]+)" AND CMAKE_MATCH_1 GREATER_EQUAL 12)
-    set(pith_cuda_default ON)
+    set(pith_nvcc ${PITH_NVCC})
   else()
     message(NOTICE "pith: ${PITH_NVCC} is older than CUDA 12; the CUDA back end is off by default")
   endif()
 endif()
-option(PITH_CUDA "Build the CUDA back end" ${pith_cuda_default})
 option(PITH_ALL_ARCHITECTURES "Compile for sm_75 to sm_120, and PTX" OFF)
+
+# The everyday build is for the cards in this machine. With none it is for sm_80, whose PTX both the
+# executor and every later card can run.
+set(pith_local "")
+set(pith_cuda_default OFF)
+if(pith_nvcc)
+  set(pith_cuda_default ON)
+  set(pith_is_chosen OFF)
+  if(PITH_ALL_ARCHITECTURES OR DEFINED CMAKE_CUDA_ARCHITECTURES OR NOT "$ENV{CUDAARCHS}" STREQUAL "")
+    set(pith_is_chosen ON)
+  endif()
+  if(NOT (pith_is_chosen AND PROJECT_IS_TOP_LEVEL) AND (PITH_CUDA OR NOT DEFINED PITH_CUDA))
+    pith_local_architectures(pith_local "${pith_nvcc}")
+  endif()
+  if(pith_local STREQUAL "too-old")
+    set(pith_local "")
+    if(NOT pith_is_chosen AND NOT DEFINED PITH_CUDA)
+      set(pith_cuda_default OFF)
+      message(NOTICE "pith: building for the CPU alone; -DPITH_CUDA=ON builds for other machines' cards")
+    endif()
+  endif()
+endif()
+option(PITH_CUDA "Build the CUDA back end" ${pith_cuda_default})
 if(NOT PITH_CUDA)
   return()
 endif()
@@ -22,25 +48,26 @@ if(PITH_NVCC AND NOT CMAKE_CUDA_COMPILER AND NOT DEFINED ENV{CUDACXX})
   set(CMAKE_CUDA_COMPILER ${PITH_NVCC})
 endif()
 
-# The everyday build is for the card in this machine. With none it is for sm_80, whose PTX both the
-# executor and every later card can run.
-function(pith_local_architecture variable)
-  execute_process(COMMAND nvidia-smi --query-gpu=compute_cap --format=csv,noheader
-                  OUTPUT_VARIABLE capability ERROR_QUIET)
-  set(${variable} 80 PARENT_SCOPE)
-  if(capability MATCHES "^([0-9]+)\\.([0-9])")
-    set(${variable} ${CMAKE_MATCH_1}${CMAKE_MATCH_2} PARENT_SCOPE)
-  endif()
-endfunction()
+# The cards are looked for at every configure, so that a folder made on a login node follows them.
+# Where none answers, the folder keeps to the cards that it last saw.
+if(pith_local)
+  set(PITH_LAST_SEEN_ARCHITECTURES "${pith_local}" CACHE INTERNAL "")
+elseif(PITH_LAST_SEEN_ARCHITECTURES)
+  set(pith_local ${PITH_LAST_SEEN_ARCHITECTURES})
+else()
+  set(pith_local 80)
+endif()
 
-if(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
-  pith_local_architecture(architecture)
-  if(PROJECT_IS_TOP_LEVEL)
-    set(CMAKE_CUDA_ARCHITECTURES ${architecture} CACHE STRING "CUDA architectures")
+if(PROJECT_IS_TOP_LEVEL AND NOT DEFINED CMAKE_CUDA_ARCHITECTURES)
+  if("$ENV{CUDAARCHS}" STREQUAL "")
+    set(CMAKE_CUDA_ARCHITECTURES ${pith_local})
   else()
-    # A parent that enables CUDA later must get the default that it would have got without us.
-    set(PITH_CUDA_ARCHITECTURES ${architecture} CACHE STRING "CUDA architectures of pith alone")
+    # CMake itself reads CUDAARCHS only in a new folder.
+    set(CMAKE_CUDA_ARCHITECTURES "$ENV{CUDAARCHS}" CACHE STRING "CUDA architectures")
   endif()
+elseif(NOT DEFINED CMAKE_CUDA_ARCHITECTURES AND NOT DEFINED ENV{CUDAARCHS})
+  # A parent that enables CUDA later must get the default that it would have got without us.
+  set(PITH_CUDA_ARCHITECTURES ${pith_local} CACHE STRING "CUDA architectures of pith alone")
 endif()
 
 set(CMAKE_CUDA_RUNTIME_LIBRARY Shared)
@@ -53,7 +80,7 @@ elseif(NOT PROJECT_IS_TOP_LEVEL)
   # The kernels need sm_75, and CUDA 12's default is sm_52.
   list(FILTER CMAKE_CUDA_ARCHITECTURES EXCLUDE REGEX "^([356][0-9]|7[02])(-|$)")
   if(CMAKE_CUDA_ARCHITECTURES STREQUAL "")
-    pith_local_architecture(CMAKE_CUDA_ARCHITECTURES)
+    set(CMAKE_CUDA_ARCHITECTURES ${pith_local})
   endif()
 endif()
 

@@ -1,6 +1,8 @@
 """What cuda_test.py runs where a CUDA device answers. The CPU's results are the expected ones."""
 
 import ctypes
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import device_array
 import numpy as np
@@ -43,7 +45,11 @@ def callers_stream():
 
 
 @pytest.mark.parametrize("op", OPS.values(), ids=OPS)
-@pytest.mark.parametrize("place", [np.asarray, asarray], ids=["host offsets", "device offsets"])
+@pytest.mark.parametrize(
+    "place",
+    [np.asarray, asarray, lambda offsets: pith.Offsets(asarray(offsets), 180)],
+    ids=["host offsets", "device offsets", "bounded offsets"],
+)
 def test_an_op_stays_on_the_device_and_never_reads_it(op, place):
     before = device_array.downloads
     result = op(asarray(POINTS), asarray(QUERIES), place(OFFSETS))
@@ -51,30 +57,98 @@ def test_an_op_stays_on_the_device_and_never_reads_it(op, place):
     assert_allclose(result.get(), op(POINTS, QUERIES, OFFSETS), atol=1e-4)
 
 
-def test_a_call_can_be_captured_so_it_cannot_have_waited(monkeypatch):
+@pytest.fixture
+def capture(monkeypatch):
     """A capture forbids cudaMalloc too, so the arrays come from a block that was made before."""
-    points, arena = asarray(cloud(5000)), device_array.empty((64, 1 << 20), np.uint8)
+    arena = device_array.empty((64, 1 << 20), np.uint8)
     blocks = (arena[i].address for i in range(64))
     monkeypatch.setattr(
         device_array,
         "empty",
         lambda shape, dtype, device: device_array.Array(shape, dtype, next(blocks)),
     )
-    stream = device_array.stream
-    pith.farthest_point_sample(points[:9], 1)
+    pith.farthest_point_sample(asarray(POINTS), 1)
 
-    device_array.call("cudaStreamBeginCapture", stream, 0)
-    picks = pith.farthest_point_sample(points, 8)
-    near = pith.knn(points, pith.group(points, picks), 4)
-    graph = ctypes.c_void_p()
-    device_array.call("cudaStreamEndCapture", stream, ctypes.byref(graph))
+    @contextmanager
+    def capturing():
+        graph = ctypes.c_void_p()
+        device_array.call("cudaStreamBeginCapture", device_array.stream, 0)
+        try:
+            yield graph
+        finally:
+            device_array.call("cudaStreamEndCapture", device_array.stream, ctypes.byref(graph))
+
+    return capturing
+
+
+def replay(graph):
+    instance = device_array.made_by("cudaGraphInstantiate", graph, 0)
+    device_array.call("cudaGraphLaunch", instance, device_array.stream)
+
+
+def test_a_call_can_be_captured_so_it_cannot_have_waited(capture):
+    points = asarray(cloud(5000))
+    with capture() as graph:
+        picks = pith.farthest_point_sample(points, 8)
+        near = pith.knn(points, pith.group(points, picks), 4)
 
     # The graph works on whatever the array holds when it is launched.
     points[...] = later = cloud(5000, seed=9)
-    device_array.call(
-        "cudaGraphLaunch", device_array.made_by("cudaGraphInstantiate", graph, 0), stream
-    )
+    replay(graph)
     assert_array_equal(near.get(), pith.knn(later, later[pith.farthest_point_sample(later, 8)], 4))
+
+
+def test_a_capture_refuses_host_arrays_and_takes_offsets_on_the_device(capture):
+    points, offsets = asarray(POINTS), asarray(OFFSETS)
+    with capture() as graph:
+        with pytest.raises(RuntimeError, match=r"offsets is on the CPU.*pith\.Offsets"):
+            pith.farthest_point_sample(points, 8, offsets=OFFSETS)
+        with pytest.raises(RuntimeError, match="start is on the CPU"):
+            pith.farthest_point_sample(points, 8, offsets=offsets, start=[0, 0, 0])
+        picks = pith.farthest_point_sample(points, 8, offsets=pith.Offsets(offsets, 200))
+
+    offsets[...] = later = np.array([0, 50, 250, 300])
+    replay(graph)
+    assert_array_equal(picks.get(), pith.farthest_point_sample(POINTS, 8, offsets=later))
+
+
+def test_a_bound_on_device_offsets_selects_the_kernel_that_needs_no_scratch(monkeypatch):
+    points, offsets = asarray(cloud(9000)), asarray(np.arange(0, 9001, 900))
+    types = []
+    monkeypatch.setattr(
+        device_array,
+        "empty",
+        lambda shape, dtype, device: types.append(dtype) or device_array.Array(shape, dtype),
+    )
+    pith.farthest_point_sample(points, 2, offsets=pith.Offsets(offsets, 900))
+    assert types == [np.int32]
+    pith.farthest_point_sample(points, 2, offsets=offsets)
+    assert types == [np.int32, np.int32, np.uint8]
+
+
+def test_a_bound_on_host_offsets_is_checked():
+    with pytest.raises(ValueError, match="a cloud of 180 points; max_size is 179"):
+        pith.farthest_point_sample(asarray(POINTS), 2, offsets=pith.Offsets(OFFSETS, 179))
+
+
+def test_an_array_on_another_gpu_is_worked_on_there(monkeypatch):
+    count = ctypes.c_int()
+    device_array.call("cudaGetDeviceCount", ctypes.byref(count))
+    if count.value < 2:
+        pytest.skip("there is one GPU")
+    monkeypatch.setattr(device_array, "gpu", 1)
+    device_array.call("cudaSetDevice", 1)
+    try:
+        stream = device_array.made_by("cudaStreamCreateWithFlags", NON_BLOCKING)
+        monkeypatch.setattr(device_array, "stream", stream)
+        points, result = asarray(POINTS), device_array.empty((9,), np.int32)
+        monkeypatch.setattr(device_array, "empty", lambda shape, dtype, device: result)
+        # A new thread starts on GPU 0.
+        with ThreadPoolExecutor(1) as pool:
+            picks = pool.submit(pith.farthest_point_sample, points, 9).result()
+        assert_array_equal(picks.get(), pith.farthest_point_sample(POINTS, 9))
+    finally:
+        device_array.call("cudaSetDevice", 0)
 
 
 @pytest.mark.parametrize("op", ["knn", "kmeans", "group"])

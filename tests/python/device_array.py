@@ -15,6 +15,8 @@ runtime = ctypes.CDLL(_native.__file__)
 TO_DEVICE, TO_HOST, CUDA = 1, 2, 2
 stream = 0
 """The current stream."""
+gpu = 0
+"""The device that arrays say they are on."""
 downloads = 0
 
 
@@ -68,13 +70,13 @@ class Array:
         return {"version": 3, "strides": None, "stream": stream or 1}
 
     def __dlpack_device__(self):
-        return CUDA, 0
+        return CUDA, gpu
 
     def __dlpack__(self, *, stream):
         assert stream == self.__cuda_array_interface__["stream"]
         shape = (ctypes.c_int64 * self.ndim)(*self.shape)
         code, bits = "iuf".index(self.dtype.kind), 8 * self.dtype.itemsize
-        exported.append(ManagedTensor(self.address, (CUDA, 0), self.ndim, code, bits, 1, shape))
+        exported.append(ManagedTensor(self.address, (CUDA, gpu), self.ndim, code, bits, 1, shape))
         return new_capsule(ctypes.addressof(exported[-1]), CAPSULE_NAME, None)
 
     def get(self):

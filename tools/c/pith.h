@@ -63,18 +63,27 @@ typedef struct pith_context_options {
   size_t struct_size;
   int32_t backend; /* PITH_BACKEND_CPU, so that host arrays are right on any machine. */
   int32_t threads; /* 0, for OpenMP's default. */
-  void* stream;    /* A cudaStream_t of the current device. The caller owns it. */
+  void* stream;    /* A cudaStream_t of the context's GPU. The caller owns it. */
 } pith_context_options;
 pith_status pith_context_options_init(pith_context_options* options, size_t struct_size);
 
-/** On failure `*context` is NULL. */
+/** On CUDA the context takes the calling thread's current GPU, and keeps to it in every thread. On
+ *  failure `*context` is NULL. */
 pith_status pith_context_create(const pith_context_options* options, pith_context** context);
+
+/** The same on the GPU of that number, or for -1 on the current one. The back end must be
+ *  PITH_BACKEND_CUDA or PITH_BACKEND_AUTO, and NULL options mean CUDA. */
+pith_status pith_context_create_on_device(const pith_context_options* options, int32_t device,
+                                          pith_context** context);
 
 /** NULL is allowed. Models that were loaded in the context stay usable. */
 void pith_context_destroy(pith_context* context);
 
 /** Never PITH_BACKEND_AUTO. */
 pith_status pith_context_backend(const pith_context* context, int32_t* backend);
+
+/** The GPU's number, or -1 if the back end is not CUDA. */
+pith_status pith_context_device(const pith_context* context, int32_t* device);
 
 /** Waits for the stream. On the host, ops have finished when they return. */
 pith_status pith_context_synchronize(const pith_context* context);

@@ -6,10 +6,6 @@
 #include <cstdint>
 #include <map>
 
-#if PITH_WITH_CUDA
-#include <cuda_runtime_api.h>
-#endif
-
 #include <pith/ops/checks.hpp>
 #include <pith/ops/dispatch.hpp>
 #include <pith/tools/fork_safety.hpp>
@@ -32,39 +28,20 @@ Context& host_context() {
   return context;
 }
 
-/// Of the current device. Making one takes milliseconds, so it is kept and given each call's
-/// stream.
+/// Making one takes milliseconds, so it is kept and given each call's stream.
 Context& device_context(int device, std::uintptr_t stream) {
+  if constexpr (!detail::kWithCuda) {
+    throw Error(ErrorCode::backend_unavailable,
+                "the array is on a GPU, and this pith was built without CUDA; install it again "
+                "with nvcc on the PATH, or move the array to the CPU");
+  }
   thread_local std::map<int, Context> contexts;
   Context& context =
-      contexts.try_emplace(device, ContextOptions{.backend = Backend::cuda}).first->second;
+      contexts.try_emplace(device, ContextOptions{.backend = Backend::cuda, .device = device})
+          .first->second;
   context.state().stream = reinterpret_cast<CUstream_st*>(stream);  // NOLINT(*-no-int-to-ptr)
   return context;
 }
-
-#if PITH_WITH_CUDA
-/// Returns the device that was current, or -1 if it is the same.
-int switch_device(int device) {
-  int current = 0;
-  detail::translating_errors([&] {
-    kernels::cuda::check(cudaGetDevice(&current), "no CUDA device");
-    if (current != device) kernels::cuda::check(cudaSetDevice(device), "choosing the array's GPU");
-  });
-  return current == device ? -1 : current;
-}
-
-void restore_device(int device) {
-  if (device >= 0) cudaSetDevice(device);
-}
-#else
-int switch_device(int /*device*/) {
-  throw Error(ErrorCode::backend_unavailable,
-              "the array is on a GPU, and this pith was built without CUDA; install it again with "
-              "nvcc on the PATH, or move the array to the CPU");
-}
-
-void restore_device(int /*device*/) {}
-#endif
 
 }  // namespace
 
@@ -103,20 +80,23 @@ Call::Call(const nb::tuple& link) : link_(link), device_(nb::cast<int>(link[kDev
     context_ = &host_context();
     return;
   }
-  const auto stream = nb::cast<std::uintptr_t>(link[kStream]);
-  callers_device_ = switch_device(device_);
-  try {
-    context_ = &device_context(device_, stream);
-  } catch (...) {
-    restore_device(callers_device_);
-    throw;
-  }
+  context_ = &device_context(device_, nb::cast<std::uintptr_t>(link[kStream]));
+#if PITH_WITH_CUDA
+  detail::translating_errors([&] { guard_.emplace(device_); });
+#endif
 }
 
 Call::~Call() {
-  restore_device(callers_device_);
   Buffer<std::byte>& scratch = context_->state().scratch;
   if (scratch.size() > kMostScratchKept) scratch = {};
+}
+
+bool Call::is_capturing() const {
+  if constexpr (detail::kWithCuda) {
+    return on_device() && detail::translating_errors(
+                              [&] { return kernels::cuda::is_capturing(context_->stream()); });
+  }
+  return false;
 }
 
 Clouds Call::clouds(const nb::tuple& batch) {

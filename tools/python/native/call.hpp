@@ -2,9 +2,11 @@
 
 #include <array>
 #include <cstddef>
+#include <optional>
 #include <span>
 #include <type_traits>
 
+#include <pith/kernels/cuda/runtime.hpp>
 #include <pith/ops/batch_shape.hpp>
 #include <pith/ops/context.hpp>
 #include <pith/tools/python/native/array_view.hpp>
@@ -31,6 +33,9 @@ class Call {
   ~Call();
 
   [[nodiscard]] Context& context() const { return *context_; }
+
+  /// Whether the call's stream is being captured in a CUDA graph.
+  [[nodiscard]] bool is_capturing() const;
 
   /// The elements of a contiguous array of T, without a copy. None is empty.
   template <typename T>
@@ -67,7 +72,10 @@ class Call {
 
   nb::handle link_;
   int device_;
-  int callers_device_ = -1;  // To go back to, if it is another.
+#if PITH_WITH_CUDA
+  // For the whole call, since an array's library may export it only from its own device.
+  std::optional<kernels::cuda::DeviceGuard> guard_;
+#endif
   Context* context_ = nullptr;
   nb::object scratch_;
   std::array<ArrayView, 8> arrays_;

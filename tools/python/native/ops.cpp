@@ -315,6 +315,7 @@ double recentre(Link link, Batch batch, int32_t channels, handle origin_array, b
 void bind_ops(nb::module_& module) {
   module.attr("MAX_POINTS") = Clouds::kLimit;
   module.def("largest_cloud", largest_cloud);
+  module.def("is_capturing", [](Link link) { return Call(link).is_capturing(); });
   module.def("recentre", recentre);
   bind_samplers(module);
   bind_searches(module);

@@ -7,6 +7,7 @@ come in the same kind of array, on the same device. Indices are int32 and local 
 `pith.torch` adds autograd, and stand-ins for pointnet2_ops, pytorch3d.ops and torch_cluster.
 """
 
+from ._batches import Offsets
 from ._descriptors import eigen_descriptors
 from ._grouping import group, hybrid_pool
 from ._model import Model, Prediction
@@ -28,6 +29,7 @@ from ._threads import get_num_threads, set_num_threads
 __all__ = [
     "DepthImages",
     "Model",
+    "Offsets",
     "PointCloud",
     "Prediction",
     "__version__",

@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from . import _native
+
 Array: TypeAlias = Any
 """A NumPy array, a tensor that speaks DLPack, or as an input anything that NumPy can convert."""
 
@@ -62,8 +64,17 @@ class Library:
         copy[...] = array
         return copy
 
-    def upload(self, array: Array) -> Array:
+    def upload(self, array: Array, name: str) -> Array:
         """A small NumPy array, such as offsets, brought to this library and device."""
+        if not self.on_host and _native.is_capturing(self.link):
+            hint = ", as pith.Offsets(array, max_size)" if name.endswith("offsets") else ""
+            raise RuntimeError(
+                f"{name} is on the CPU while a CUDA graph is being captured, and a replay would "
+                f"read freed memory; put it on the GPU before the capture{hint}"
+            )
+        return self._upload(array)
+
+    def _upload(self, array: Array) -> Array:
         return array
 
     def floats(self, value: Array, name: str) -> Array:
@@ -85,7 +96,7 @@ class Library:
         if self.is_ready(value, dtype):
             return value
         if not self.on_host and not is_on_gpu(value):
-            return self.upload(NUMPY.integers(value, name, np.dtype(f"i{dtype.itemsize}")))
+            return self.upload(NUMPY.integers(value, name, np.dtype(f"i{dtype.itemsize}")), name)
         if _is_masked(value):
             raise ValueError(f"{name} has masked entries; fill them first")
         array = self.take(value, name)
@@ -161,7 +172,7 @@ class _Torch(Library):
     def is_float(self, array: Array) -> bool:
         return bool(array.dtype.is_floating_point)
 
-    def upload(self, array: Array) -> Array:
+    def _upload(self, array: Array) -> Array:
         return self.xp.from_numpy(array.copy()).to(self._device, non_blocking=True)
 
 
@@ -206,7 +217,7 @@ class _Cuda(Library):
             return False
         return value.__cuda_array_interface__.get("strides") is None
 
-    def upload(self, array: Array) -> Array:
+    def _upload(self, array: Array) -> Array:
         return self._made(self.xp.asarray, array)
 
 

@@ -1,11 +1,27 @@
 """From a caller's array to a batch of clouds in local float32 coordinates."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from . import _native
 from ._arrays import NUMPY, Array, Library, Shape, is_on_gpu
+from ._options import whole
 from ._precision import warn_if_coarse
+
+
+@dataclass(frozen=True, eq=False)
+class Offsets:
+    """Offsets with a bound on their clouds' sizes, for any op's `offsets` or `query_offsets`.
+
+    pith cannot read offsets on a GPU without waiting, so without the bound it takes the slower
+    kernels for one large cloud. On a GPU, the points of a cloud beyond `max_size` are left out.
+    """
+
+    values: Array
+    """[B + 1], from 0 to the number of points."""
+    max_size: int
+    """At least the size of the largest cloud."""
 
 
 class Batch(NamedTuple):
@@ -53,6 +69,10 @@ def features_of(library: Library, features: Array, offsets: Array | None) -> Bat
 
 def ragged(library: Library, values: Array, offsets: Array, owner: str, name: str) -> Batch:
     """Offsets on a GPU could only be checked by waiting for it, so they are taken on trust."""
+    total = bound = values.shape[0]
+    if isinstance(offsets, Offsets):
+        bound = min(total, whole("max_size", offsets.max_size, 0, _native.MAX_POINTS))
+        offsets = offsets.values
     trusted = not library.on_host and is_on_gpu(offsets)
     home = library if trusted else NUMPY
     offsets = home.integers(offsets, name, home.int64)
@@ -60,11 +80,14 @@ def ragged(library: Library, values: Array, offsets: Array, owner: str, name: st
         raise ValueError(
             f"{name} has shape {tuple(offsets.shape)}; it needs B + 1 entries for B clouds"
         )
-    clouds, total = offsets.shape[0] - 1, values.shape[0]
+    clouds = offsets.shape[0] - 1
     if trusted:
-        return Batch(values, offsets, clouds, total, total, (clouds,), (total,), None)
+        return Batch(values, offsets, clouds, bound, total, (clouds,), (total,), None)
     largest = _native.largest_cloud(NUMPY.link, offsets, total, owner)
-    return Batch(values, library.upload(offsets), clouds, largest, total, (clouds,), (total,), None)
+    if largest > bound:
+        raise ValueError(f"{owner} has a cloud of {largest} points; max_size is {bound}")
+    offsets = library.upload(offsets, name)
+    return Batch(values, offsets, clouds, largest, total, (clouds,), (total,), None)
 
 
 def clouds_of(library: Library, points: Array, offsets: Array | None) -> Batch:
@@ -147,6 +170,8 @@ def recentre_with_library(
     if offsets is None:
         recentre(batch.values, origins if batch.outer else origins[0], local)
         return
+    if isinstance(offsets, Offsets):
+        offsets = offsets.values
     ends = offsets.tolist() if hasattr(offsets, "tolist") else offsets
     for cloud in range(batch.clouds):
         rows = slice(ends[cloud], ends[cloud + 1])

@@ -7,8 +7,6 @@ its picks again.
 from collections.abc import Callable
 from typing import Literal, TypeAlias
 
-import numpy as np
-
 from . import _native
 from ._arrays import Array, Library, library_of
 from ._batches import Batch, clouds_of
@@ -34,7 +32,10 @@ def _begin(
 
 def _for_each_cloud(library: Library, clouds: Batch, values: Array, name: str) -> Array:
     if not is_several(values):
-        values = np.full(clouds.clouds, whole(name, values, -1, _INT32), np.int32)
+        # Filled where it is needed, since a copy from the host could not be captured in a graph.
+        filled = library.empty((clouds.clouds,), library.int32)
+        filled[...] = whole(name, values, -1, _INT32)
+        return filled
     array = library.integers(values, name, library.int32)
     if array.shape != (clouds.clouds,):
         raise ValueError(f"{name} has shape {tuple(array.shape)}; there are {clouds.clouds} clouds")

@@ -5,7 +5,10 @@ pith_add_test(test_layers ON_DEVICE
   SOURCES images_test.cpp layers_test.cpp transformer_layers_test.cpp
           edge_deviation_test.cpp
   LIBRARIES pith_tests_layers)
-set_source_files_properties(images_test.cpp PROPERTIES
+if(PITH_CUDA)
+  target_sources(test_layers PRIVATE gpu_libraries_test.cpp)
+endif()
+set_source_files_properties(gpu_libraries_test.cpp images_test.cpp PROPERTIES
   COMPILE_DEFINITIONS PITH_WITH_CUDNN=$<BOOL:${PITH_CUDNN_MAJOR}>)
 
 pith_add_test(test_models ON_DEVICE

@@ -7,7 +7,10 @@ target_compile_options(pith_tests_ops PRIVATE -O1)
 
 pith_add_test(test_context ON_DEVICE
   SOURCES context_test.cpp
-  LIBRARIES pith_tests_ops)
+  LIBRARIES pith_tests_ops pith_ops_fps)
+if(PITH_CUDA)
+  target_sources(test_context PRIVATE devices_test.cpp)
+endif()
 
 pith_add_test(test_grouping ON_DEVICE
   SOURCES grouping_test.cpp hybrid_pool_test.cpp traffic_test.cpp

@@ -9,6 +9,7 @@
 #include <atomic>
 #include <bit>
 #include <cstdint>
+#include <cstdlib>
 #include <cstring>
 #include <mutex>
 #include <set>
@@ -45,6 +46,12 @@ namespace stand_in = pith::executor::stand_in;
 constexpr cudnnStatus_t kOk = CUDNN_STATUS_SUCCESS;
 constexpr cudnnStatus_t kBad = CUDNN_STATUS_BAD_PARAM;
 constexpr cudnnStatus_t kUnsupported = CUDNN_STATUS_NOT_SUPPORTED;
+
+/// For tests of a caller's fallback: PITH_EXECUTOR_CUDNN_FAILS is "create" or "convolution".
+bool is_to_fail(const char* call) {
+  const char* wish = std::getenv("PITH_EXECUTOR_CUDNN_FAILS");
+  return wish != nullptr && std::strcmp(wish, call) == 0;
+}
 
 std::mutex objects_mutex;
 std::set<const void*> objects;
@@ -130,6 +137,7 @@ class Call {
   /// result = alpha * sums + beta * result, which with beta = 0 is not read.
   cudnnStatus_t run(const char* name, std::array<const void*, 3> arrays, int algorithm,
                     void* workspace, std::size_t bytes, const void* alpha, const void* beta) const {
+    if (is_to_fail("convolution")) return kUnsupported;
     std::size_t needed = 0;
     if (const cudnnStatus_t status = measure(algorithm, &needed); status != kOk) return status;
     if (std::count(arrays.begin(), arrays.end(), nullptr) > 0 || alpha == nullptr ||
@@ -220,7 +228,9 @@ using How = cudnnConvolutionDescriptor_t;
 }  // namespace
 
 // NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
-cudnnStatus_t cudnnCreate(Handle* handle) { return create(handle); }
+cudnnStatus_t cudnnCreate(Handle* handle) {
+  return is_to_fail("create") ? CUDNN_STATUS_NOT_INITIALIZED : create(handle);
+}
 cudnnStatus_t cudnnDestroy(Handle handle) { return destroy(handle); }
 cudnnStatus_t cudnnCreateTensorDescriptor(Images* images) { return create(images); }
 cudnnStatus_t cudnnDestroyTensorDescriptor(Images images) { return destroy(images); }

@@ -1,5 +1,5 @@
 // Times read_cloud() on whole files, from opening them to local float coordinates, and measures
-// its peak memory against the size of the cloud that it returns.
+// its peak memory against the size of the cloud that it returns. Also times write_cloud() to LAZ.
 
 #include <malloc.h>
 #include <unistd.h>
@@ -8,6 +8,7 @@
 #include <cmath>
 #include <filesystem>
 #include <fstream>
+#include <memory>
 
 #include <fmt/core.h>
 
@@ -56,9 +57,37 @@ Trial read_trial(const fs::path& path, int threads) {
   return {[=] { read_cloud(path, {.threads = threads}); }, check};
 }
 
+bool same_values(const Attribute& a, const Attribute& b) {
+  return a.type() == b.type() && a.size() == b.size() &&
+         std::equal(a.data(), a.data() + a.size() * size_of(a.type()), b.data());
+}
+
+// From the cloud's columns to the finished file. The same cloud as plain LAS is the reference.
+Trial write_laz_trial(const fs::path& source, const fs::path& folder, int threads) {
+  const auto cloud = std::make_shared<const PointCloud>(read_cloud(source));
+  const fs::path laz = folder / "written.laz";
+  const auto check = [=] {
+    const fs::path las = folder / "written.las";
+    write_cloud(las, *cloud);
+    const PointCloud expected = read_cloud(las);
+    const PointCloud found = read_cloud(laz);
+    require(std::ranges::equal(found.coordinates, expected.coordinates, same_values) &&
+                std::ranges::equal(found.attributes, expected.attributes, same_values),
+            "the LAZ file does not hold the LAS file's records");
+    return Figures{{"million_points", static_cast<double>(cloud->size()) / 1e6},
+                   {"kilobytes", static_cast<double>(fs::file_size(laz)) / 1e3}};
+  };
+  const auto write = [=] {
+    fs::remove(laz);  // ext4 waits for the disk when a file replaces another.
+    write_cloud(laz, *cloud, {.threads = threads});
+  };
+  return {write, check};
+}
+
 class ReadingBenchmark : public Harness {
  public:
-  ReadingBenchmark() : Harness("bench_reading", "Time the reading of point-cloud files") {}
+  ReadingBenchmark()
+      : Harness("bench_reading", "Time reading point-cloud files, and writing LAZ") {}
   ~ReadingBenchmark() override {
     std::error_code ignored;
     if (!scratch_.empty()) fs::remove_all(scratch_, ignored);
@@ -72,10 +101,19 @@ class ReadingBenchmark : public Harness {
       return context->backend() == Backend::cpu;
     });
     Context* context = cpu != contexts.end() ? *cpu : contexts.front();
+    scratch_ = fs::temp_directory_path() / fmt::format("pith-reading-{}", getpid());
+    fs::create_directory(scratch_);
+    const std::vector<std::string> files =
+        inputs_.from_files() ? inputs_.files() : write_synthetic(seed);
     std::vector<Row> rows;
-    for (const fs::path path : inputs_.from_files() ? inputs_.files() : write_synthetic(seed)) {
+    for (const fs::path path : files) {
       rows.push_back({"read", "cpu", path.filename(), context,
                       [=] { return read_trial(path, context->threads()); }});
+    }
+    // The synthetic files all hold one cloud.
+    for (const fs::path path : std::span(files).first(inputs_.from_files() ? files.size() : 1)) {
+      rows.push_back({"write_laz", "cpu", path.filename(), context,
+                      [=, this] { return write_laz_trial(path, scratch_, context->threads()); }});
     }
     return rows;
   }
@@ -87,10 +125,8 @@ class ReadingBenchmark : public Harness {
     for (double& value : xyz) value = std::round(value * 1000) / 1000;
     const PointCloud cloud = PointCloud::from_coordinates(xyz);
 
-    scratch_ = fs::temp_directory_path() / fmt::format("pith-reading-{}", getpid());
-    fs::create_directory(scratch_);
     std::vector<std::string> files;
-    for (const char* extension : {".las", ".ply", ".npy", ".xyz"}) {
+    for (const char* extension : {".las", ".laz", ".ply", ".npy", ".xyz"}) {
       write_cloud(files.emplace_back(scratch_ / (tree.name + extension)), cloud);
     }
     return files;

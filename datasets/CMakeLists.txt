@@ -28,8 +28,8 @@ pith_add_part(datasets readers PRECOMPILED
   SOURCES
     io/cloud_file.cpp io/columns.cpp io/csv.cpp io/input.cpp io/output_file.cpp io/records.cpp
     io/text_encoding.cpp io/units.cpp
-    io/las/point_format.cpp io/las/reader.cpp
-    io/laz/chunks.cpp io/laz/layered.cpp io/laz/pointwise.cpp io/laz/predictors.cpp
+    io/las/point_format.cpp io/las/reader.cpp io/las/variable_records.cpp
+    io/laz/chunk_decoder.cpp io/laz/chunks.cpp io/laz/items.cpp io/laz/models.cpp
     io/laz/range_decoder.cpp
     io/npy/reader.cpp io/ply/reader.cpp
     io/text/cells.cpp io/text/lookalikes.cpp io/text/ptx.cpp io/text/reader.cpp
@@ -39,20 +39,23 @@ target_include_directories(pith_datasets_readers SYSTEM PRIVATE ${FAST_FLOAT_INC
 # These only read and write headers, and the first run of any program waits for them to compile.
 pith_compile_quickly(-Og SOURCES
   io/cloud_file.cpp io/columns.cpp io/input.cpp io/output_file.cpp
-  io/las/point_format.cpp io/las/reader.cpp io/laz/chunks.cpp io/npy/reader.cpp io/ply/reader.cpp
+  io/las/point_format.cpp io/las/reader.cpp io/las/variable_records.cpp io/laz/chunks.cpp
+  io/laz/items.cpp io/npy/reader.cpp io/ply/reader.cpp
   io/text/lookalikes.cpp io/text/ptx.cpp io/text/reader.cpp io/text/sample.cpp io/units.cpp)
 pith_compile_quickly(-O1 SOURCES io/csv.cpp)
 pith_compile_quickly(-O2 SOURCES
-  io/text_encoding.cpp io/laz/layered.cpp io/laz/pointwise.cpp io/laz/predictors.cpp
-  io/text/cells.cpp io/text/rows.cpp)
+  io/text_encoding.cpp io/laz/chunk_decoder.cpp io/text/cells.cpp io/text/rows.cpp)
 
 pith_add_part(datasets io PRECOMPILED
   SOURCES
-    io/cloud_output.cpp io/las/writer.cpp io/npy/writer.cpp io/ply/writer.cpp io/text/writer.cpp
+    io/added_attribute.cpp io/cloud_output.cpp io/las/point_layout.cpp io/las/writer.cpp
+    io/laz/encoder.cpp io/laz/range_encoder.cpp io/npy/writer.cpp io/ply/writer.cpp
+    io/text/writer.cpp
   PUBLIC pith_datasets_readers)
 pith_compile_quickly(-Og SOURCES
-  io/cloud_output.cpp io/las/writer.cpp io/npy/writer.cpp io/ply/writer.cpp)
+  io/added_attribute.cpp io/cloud_output.cpp io/las/writer.cpp io/npy/writer.cpp io/ply/writer.cpp)
 pith_compile_quickly(-O1 SOURCES io/text/writer.cpp)
+pith_compile_quickly(-O2 SOURCES io/las/point_layout.cpp io/laz/encoder.cpp)
 
 # Apart from io, so that a program that reads only clouds needs no image library.
 pith_find_package(libjpeg-dev JPEG)

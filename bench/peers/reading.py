@@ -14,25 +14,14 @@ from pathlib import Path
 import laspy
 import numpy as np
 import pith
+from laz_files import write_laz_files
 from side_by_side import Points, best_in_turns, parse_arguments, print_table, run_harness
 
 ROUNDS = 4
 
 
 def write_files(points: Points, folder: Path) -> list[Path]:
-    random = np.random.default_rng(0)
-    count = len(points)
-    paths = []
-    for kind, point_format in [("pointwise", 1), ("layered", 6)]:
-        las = laspy.create(point_format=point_format)
-        las.header.scales = np.full(3, 0.001)
-        las.xyz = points
-        las.intensity = random.gamma(4, 2000, count).clip(0, 65535)
-        las.number_of_returns = random.integers(1, 4, count)
-        las.return_number = random.integers(1, np.asarray(las.number_of_returns) + 1)
-        las.gps_time = 4e5 + np.cumsum(random.geometric(0.5, count)) * 2e-6
-        paths.append(folder / f"{kind}.laz")
-        las.write(paths[-1])
+    paths = write_laz_files(points, folder)
     paths += [folder / "millimetres.xyz", folder / "full_precision.xyz"]
     np.savetxt(paths[-2], points + np.array([478000, 5428000, 250]), fmt="%.3f")
     np.savetxt(paths[-1], points)
@@ -63,7 +52,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         paths = given.input
         if not paths:
-            (points,) = run_harness("bench_reading", r"\.las", options, rest).inputs.values()
+            (points,) = run_harness("bench_reading", r"read/.*\.las", options, rest).inputs.values()
             paths = write_files(points, Path(folder))
         lines = []
         for path in paths:

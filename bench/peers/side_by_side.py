@@ -14,6 +14,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import numpy.typing as npt
@@ -54,6 +55,8 @@ class HarnessRun:
     """By row name, in the harness's order."""
     inputs: dict[str, Points]
     """The very points that the harness used, by name."""
+    rows: dict[str, dict[str, Any]]
+    """By row name, all that the harness reported."""
 
 
 def run_harness(
@@ -79,11 +82,13 @@ def run_harness(
             for path in Path(folder).glob("*.f32")
         }
     milliseconds: dict[str, float] = {}
+    reported = {}
     for row in json.loads(result.stdout)["benchmarks"]:
         if row["run_type"] == "iteration":
             name = row["name"].removesuffix("/manual_time")
             milliseconds[name] = min(row["real_time"], milliseconds.get(name, float("inf")))
-    return HarnessRun(milliseconds, inputs)
+            reported[name] = row
+    return HarnessRun(milliseconds, inputs, reported)
 
 
 def best_milliseconds(call: Callable[[], object], repeats: int) -> float:

@@ -24,6 +24,11 @@ void store(void* to, const T& value) {
   std::memcpy(to, &value, sizeof(T));
 }
 
+template <class T>
+std::string_view bytes_of(const T* values, std::size_t count = 1) {
+  return {reinterpret_cast<const char*>(values), count * sizeof(T)};
+}
+
 /// `size` bytes at `offset`, or an error that says `what` is cut short.
 inline std::string_view slice(std::string_view bytes, std::size_t offset, std::size_t size,
                               std::string_view what) {

@@ -19,9 +19,14 @@ struct ReadOptions {
 /// Every error's message starts with the path. A valid file with no points gives an empty cloud.
 PointCloud read_cloud(const std::filesystem::path& path, const ReadOptions& options = {});
 
-/// Writes .las, .ply, .npy, .csv, .xyz or .txt, by the extension, in map coordinates and with all
-/// attributes. The file appears whole or not at all.
-void write_cloud(const std::filesystem::path& path, const PointCloud& cloud);
+struct WriteOptions {
+  int threads = 0;  ///< For compressing LAZ. 0 takes every core. The file does not depend on it.
+};
+
+/// Writes .las, .laz, .ply, .npy, .csv, .xyz or .txt, by the extension, in map coordinates and with
+/// all attributes. The file appears whole or not at all.
+void write_cloud(const std::filesystem::path& path, const PointCloud& cloud,
+                 const WriteOptions& options = {});
 
 /// A warning if `cloud` is not in metres and a file of this name cannot record that; else empty.
 std::string lost_units_warning(const std::filesystem::path& path, const PointCloud& cloud);

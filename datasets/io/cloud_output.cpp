@@ -13,15 +13,21 @@ namespace pith {
 namespace {
 
 using formats::fail;
-using Writer = void (*)(OutputFile&, const PointCloud&);
+using Writer = void (*)(OutputFile&, const PointCloud&, int threads);
 
-constexpr std::array<std::pair<std::string_view, Writer>, 6> kWriters = {{
-    {".las", formats::write_las},
-    {".ply", formats::write_ply},
-    {".npy", formats::write_npy},
-    {".csv", formats::write_csv},
-    {".xyz", formats::write_xyz},
-    {".txt", formats::write_xyz},
+template <void (*kWrite)(OutputFile&, const PointCloud&)>
+void on_one_thread(OutputFile& file, const PointCloud& cloud, int /*threads*/) {
+  kWrite(file, cloud);
+}
+
+constexpr std::array<std::pair<std::string_view, Writer>, 7> kWriters = {{
+    {".las", on_one_thread<formats::write_las>},
+    {".laz", formats::write_laz},
+    {".ply", on_one_thread<formats::write_ply>},
+    {".npy", on_one_thread<formats::write_npy>},
+    {".csv", on_one_thread<formats::write_csv>},
+    {".xyz", on_one_thread<formats::write_xyz>},
+    {".txt", on_one_thread<formats::write_xyz>},
 }};
 
 Writer find_writer(const std::string& path) {
@@ -29,16 +35,14 @@ Writer find_writer(const std::string& path) {
   for (const auto& [name, writer] : kWriters) {
     if (name == extension) return writer;
   }
-  if (extension == ".laz") {
-    fail(ErrorCode::invalid_argument, "{}: LAZ is read but not written; only .las is", path);
-  }
   fail(ErrorCode::invalid_argument,
-       "{}: the output's extension must be .las, .ply, .npy, .csv, .xyz or .txt", path);
+       "{}: the output's extension must be .las, .laz, .ply, .npy, .csv, .xyz or .txt", path);
 }
 
 }  // namespace
 
-void write_cloud(const std::filesystem::path& path, const PointCloud& cloud) {
+void write_cloud(const std::filesystem::path& path, const PointCloud& cloud,
+                 const WriteOptions& options) {
   const Writer write = find_writer(path);
   for (const Attribute* column : formats::columns_of(cloud)) {
     if (column->size() == cloud.size()) continue;
@@ -47,7 +51,7 @@ void write_cloud(const std::filesystem::path& path, const PointCloud& cloud) {
   }
   OutputFile file(path);
   try {
-    write(file, cloud);
+    write(file, cloud, options.threads);
   } catch (const Error& error) {
     if (error.code() == ErrorCode::io_failure) throw;  // OutputFile has named the file.
     fail(error.code(), "{}: {}", path.native(), error.what());

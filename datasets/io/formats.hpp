@@ -23,6 +23,7 @@ PointCloud read_ptx(const Input& input);
 PointCloud read_table(const Input& input);
 
 void write_las(OutputFile& file, const PointCloud& cloud);
+void write_laz(OutputFile& file, const PointCloud& cloud, int threads);
 void write_ply(OutputFile& file, const PointCloud& cloud);
 void write_npy(OutputFile& file, const PointCloud& cloud);
 void write_csv(OutputFile& file, const PointCloud& cloud);

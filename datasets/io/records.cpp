@@ -39,6 +39,13 @@ void copy_values(const void* from, std::size_t from_stride, void* to, std::size_
   copy(from, from_stride, to, to_stride, count);
 }
 
+// The bits that are set in any of the bytes.
+int bits_used(const std::byte* bytes, std::size_t count) {
+  std::byte used{};
+  for (std::size_t i = 0; i < count; ++i) used |= bytes[i];
+  return static_cast<int>(used);
+}
+
 template <class T>
 T saturate(double value) {
   if constexpr (std::is_integral_v<T>) {
@@ -99,13 +106,12 @@ void unpack_all(const Input& input, std::string_view records, std::size_t stride
                   });
 }
 
-void write_records(OutputFile& file, std::size_t count, std::size_t stride,
-                   std::span<const PackedColumn> columns) {
-  std::vector<std::byte> records(kBatch * stride);
+void pack(std::span<const PackedColumn> columns, std::size_t first, std::size_t count,
+          std::size_t stride, char* records) {
   std::array<std::byte, kBatch * sizeof(double)> buffer;
-  for (std::size_t first = 0; first < count; first += kBatch) {
-    const std::size_t rows = std::min(kBatch, count - first);
-    std::fill(records.begin(), records.end(), std::byte{0});
+  for (const std::size_t end = first + count; first < end; first += kBatch) {
+    const std::size_t rows = std::min(kBatch, end - first);
+    std::fill_n(records, rows * stride, 0);
     for (const auto& [column, type, place, scaled] : columns) {
       const std::size_t size = size_of(type);
       const std::byte* values = buffer.data();
@@ -114,22 +120,35 @@ void write_records(OutputFile& file, std::size_t count, std::size_t stride,
       } else {
         values = column->data() + first * size;
       }
-      std::byte* to = records.data() + place.offset;
+      std::byte* to = reinterpret_cast<std::byte*>(records) + place.offset;
       if (place.bits == 0) {
         copy_values(values, size, to, stride, rows, size);
-        continue;
-      }
-      const auto largest = static_cast<std::byte>((1 << place.bits) - 1);
-      for (std::size_t i = 0; i < rows; ++i) {
-        to[i * stride] |= std::min(values[i], largest) << place.shift;
+      } else if (bits_used(values, rows) != 0) {  // Most flags are never set.
+        const auto largest = static_cast<std::byte>((1 << place.bits) - 1);
+        const int shift = place.shift;
+        for (std::size_t i = 0; i < rows; ++i)
+          to[i * stride] |= std::min(values[i], largest) << shift;
       }
     }
-    file.write({records.data(), rows * stride});
+    records += rows * stride;
+  }
+}
+
+void write_records(OutputFile& file, std::size_t count, std::size_t stride,
+                   std::span<const PackedColumn> columns) {
+  std::vector<char> records(kBatch * stride);
+  for (std::size_t first = 0; first < count; first += kBatch) {
+    const std::size_t rows = std::min(kBatch, count - first);
+    pack(columns, first, rows, stride, records.data());
+    file.write(std::string_view(records.data(), rows * stride));
   }
 }
 
 bool fits(const Attribute& column, ScalarType type, int bits) {
-  if (bits == 0 && type == column.type() && !column.is_scaled() && !column.no_data) return true;
+  if (type == column.type() && !column.is_scaled() && !column.no_data) {
+    if (bits == 0) return true;
+    if (type == ScalarType::u8) return bits_used(column.data(), column.size()) >> bits == 0;
+  }
   // A double cannot tell whether it holds such an integer exactly.
   const bool wide = is_integer(column.type()) && size_of(column.type()) == 8 && !column.is_scaled();
   const double bound = bits != 0 ? 1 << bits : kLargestExactInteger;

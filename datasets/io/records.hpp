@@ -39,6 +39,11 @@ struct PackedColumn {
   bool scaled = false;
 };
 
+/// Overwrites `records` with those of `count` points from `first` on. Bytes of no column are zero.
+void pack(std::span<const PackedColumn> columns, std::size_t first, std::size_t count,
+          std::size_t stride, char* records);
+
+/// Writes the records of all `count` points.
 void write_records(OutputFile& file, std::size_t count, std::size_t stride,
                    std::span<const PackedColumn> columns);
 

@@ -1,11 +1,16 @@
 // A libFuzzer target for the reader that PITH_FUZZ_READER names. See tests/fuzz/run.
 //
-// Any input may be refused with an Error. One that is read must also survive being written.
+// Any input may be refused with an Error. One that is read must also survive being written, and
+// come back from LAZ exactly as it does from LAS.
 
+#include <algorithm>
 #include <cstdint>
 #include <cstdlib>
+#include <filesystem>
+#include <numeric>
 #include <string_view>
 
+#include <pith/datasets/io/columns.hpp>
 #include <pith/datasets/io/formats.hpp>
 #include <pith/datasets/io/output_file.hpp>
 #include <pith/ops/error.hpp>
@@ -15,18 +20,44 @@ namespace {
 
 using namespace pith::formats;
 
+// Writing may be refused, but what was written must be read.
+template <class Write>
+pith::PointCloud written_and_read(const Write& write) {
+  pith::OutputFile file(std::filesystem::temp_directory_path() / "never-committed");
+  write(file);
+  std::fflush(file.stream());
+  try {
+    return read_las(Input::open(file.temporary_path()));
+  } catch (const pith::Error& error) {
+    std::fputs(error.what(), stderr);
+    std::abort();
+  }
+}
+
+void check_laz_against_las(const pith::PointCloud& cloud) {
+  const auto plain = written_and_read([&](pith::OutputFile& file) { write_las(file, cloud); });
+  const auto packed = written_and_read([&](pith::OutputFile& file) { write_laz(file, cloud, 1); });
+  const auto same = [&](const pith::Attribute* a, const pith::Attribute* b) {
+    return a->name == b->name && a->type() == b->type() && a->size() == cloud.size() &&
+           b->size() == cloud.size() &&
+           std::equal(a->data(), a->data() + a->size() * size_of(a->type()), b->data());
+  };
+  if (!std::ranges::equal(columns_of(plain), columns_of(packed), same)) std::abort();
+}
+
 void use(pith::PointCloud cloud, std::size_t choice) {
   cloud.localise();
   for (const pith::Attribute& attribute : cloud.attributes) {
     if (attribute.size() != cloud.size()) std::abort();
   }
-  static_cast<void>(cloud.crs.epsg());
-  if (!cloud.empty()) {
-    const std::int32_t ends[] = {0, static_cast<std::int32_t>(cloud.size() - 1)};
-    cloud = select(cloud, ends);
-    static_cast<void>(cloud.waveform(1));
-  }
-  constexpr decltype(&write_las) kWriters[] = {write_las, write_ply, write_npy, write_csv};
+  // A small LAZ file can hold so many points that writing them all would stall the search.
+  std::vector<std::int32_t> last(std::min<std::size_t>(cloud.size(), 200));
+  std::iota(last.begin(), last.end(), cloud.size() - last.size());
+  cloud = select(cloud, last);
+  if (!cloud.empty()) static_cast<void>(cloud.waveform(0));
+
+  if (cloud.las_metadata || choice % 4 == 3) check_laz_against_las(cloud);
+  constexpr decltype(&write_ply) kWriters[] = {write_ply, write_npy, write_csv, write_xyz};
   pith::OutputFile nowhere("/dev/null");
   kWriters[choice % 4](nowhere, cloud);
 }

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import laspy
 import numpy as np
+from laspy.vlrs.vlrlist import VLRList
 from plyfile import PlyData, PlyElement
 
 RANDOM = np.random.default_rng(0)
@@ -28,6 +29,8 @@ def write_las(folder: Path) -> None:
         if number % 2:
             las.add_extra_dim(laspy.ExtraBytesParams("id", "i2", "", [1.0], [0.5], [-1]))
         las.vlrs.append(laspy.VLR("LASF_Projection", 2112, "", b'PROJCS["a",ID["EPSG",25832]]'))
+        if number >= 6:
+            las.evlrs = VLRList([laspy.VLR("survey", 7, "", b"notes")])
         las.X = np.arange(12)
         records = las.points.array.view("u1")
         records += RANDOM.integers(0, 256, records.size, "u1") * (RANDOM.random(records.size) < 0.1)
@@ -50,6 +53,8 @@ def write_ply(folder: Path) -> None:
     PlyData(elements, text=True).write(folder / "text.ply")
     PlyData(elements, byte_order=">").write(folder / "big.ply")
     PlyData(elements[::-1], byte_order="<").write(folder / "little.ply")
+    for name in ("text.ply", "little.ply"):
+        (folder / f"cr_{name}").write_bytes((folder / name).read_bytes().replace(b"\n", b"\r"))
 
 
 def write_npy(folder: Path) -> None:

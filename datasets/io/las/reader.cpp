@@ -1,3 +1,5 @@
+/// Reads LAS and LAZ files: the header, the fields of the points, and their waveforms.
+
 #include <algorithm>
 #include <cmath>
 
@@ -6,7 +8,7 @@
 #include <pith/datasets/io/columns.hpp>
 #include <pith/datasets/io/formats.hpp>
 #include <pith/datasets/io/las/point_format.hpp>
-#include <pith/datasets/io/las/structures.hpp>
+#include <pith/datasets/io/las/variable_records.hpp>
 #include <pith/datasets/io/laz/chunks.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
 
@@ -17,29 +19,14 @@ using namespace formats;
 
 constexpr int kPointFormatMask = 63;
 
-struct Record {
-  std::string_view user;
-  std::uint16_t id;
-  std::string_view payload;
-};
-
 // A column before the number of points is known, so still without values.
 struct Field {
   Attribute prototype;
   Place place;
 };
 
-std::string_view before_zero(std::string_view text) { return text.substr(0, text.find('\0')); }
-
 std::string text_of(const char (&field)[32]) {
   return printable(trim(before_zero({field, sizeof(field)})));
-}
-
-template <class T>
-std::vector<T> array_of(std::string_view payload) {
-  std::vector<T> values(payload.size() / sizeof(T));
-  payload.copy(reinterpret_cast<char*>(values.data()), values.size() * sizeof(T));
-  return values;
 }
 
 // Fields that the file's version lacks are zero.
@@ -58,7 +45,9 @@ Header read_header(std::string_view file) {
     bad_data("truncated: the points start at byte {} of a {}-byte file", +header.points_offset,
              file.size());
   }
-  if (header.version_minor >= 4 && header.header_size >= Header::kSize14) {
+  if (header.version_minor >= 5 && header.header_size >= Header::kSize15) {
+    std::memcpy(&header, file.data(), Header::kSize15);
+  } else if (header.version_minor >= 4 && header.header_size >= Header::kSize14) {
     std::memcpy(&header, file.data(), Header::kSize14);
   } else if (header.version_minor >= 3 && header.header_size >= Header::kSize13) {
     std::memcpy(&header, file.data(), Header::kSize13);
@@ -79,28 +68,6 @@ Header read_header(std::string_view file) {
     }
   }
   return header;
-}
-
-template <class Length>
-void read_records(std::string_view area, std::size_t count, std::string_view what,
-                  std::vector<Record>& records) {
-  using Head = RecordHeader<Length>;
-  for (std::size_t i = 0; i < count; ++i) {
-    const auto head = load_at<Head>(area, 0, what);
-    const std::string_view payload = slice(area, sizeof(Head), head.length, what);
-    const std::string_view user = before_zero(area.substr(offsetof(Head, user), sizeof(head.user)));
-    if (user == kSpecUser || user == kProjectionUser || user == kLazUser) {
-      records.push_back({user, head.id, payload});
-    }
-    area.remove_prefix(sizeof(Head) + payload.size());
-  }
-}
-
-std::string_view find_record(const std::vector<Record>& records, std::string_view user, int id) {
-  for (const Record& record : records) {
-    if (record.user == user && record.id == id) return record.payload;
-  }
-  return {};
 }
 
 // Narrows a no-data value to the stored type. One that no stored value could equal is dropped.
@@ -136,7 +103,15 @@ std::size_t add_extra_field(const ExtraBytes& extra, std::size_t size, std::size
   return offset + size;
 }
 
-std::vector<Field> lay_out_fields(const Header& header, std::string_view extra_bytes,
+// LAS 1.5 may count time from a moment of its choice. This makes it adjusted standard GPS time.
+double gps_time_shift(const Header& header) {
+  constexpr int kBoth = Header::kStandardGpsTime | Header::kTimeOffset;
+  const bool shifted = header.version_minor >= 5 && header.header_size >= Header::kSize15 &&
+                       (header.global_encoding & kBoth) == kBoth;
+  return shifted ? 1e6 * header.time_offset - 1e9 : 0;
+}
+
+std::vector<Field> lay_out_fields(const Header& header, const VariableRecords& records,
                                   std::vector<std::string>& warnings) {
   std::vector<Field> fields;
   for (std::size_t axis = 0; axis < 3; ++axis) {
@@ -148,15 +123,12 @@ std::vector<Field> lay_out_fields(const Header& header, std::string_view extra_b
   for (const StandardField& field : standard_fields(format)) {
     fields.push_back({{std::string(field.name), field.type, 0}, field.place});
     fields.back().prototype.scale = field.scale;
+    if (field.name == "gps_time") fields.back().prototype.offset = gps_time_shift(header);
   }
 
   std::size_t offset = PointFormat::of(format).size();
-  for (; extra_bytes.size() >= sizeof(ExtraBytes); extra_bytes.remove_prefix(sizeof(ExtraBytes))) {
-    const auto extra = load<ExtraBytes>(extra_bytes.data());
-    const std::size_t size =
-        extra.type == 0
-            ? extra.options
-            : size_of(static_cast<ScalarType>((extra.type - 1) % 10)) * ((extra.type + 9) / 10);
+  for (const ExtraBytes& extra : records.extra_bytes(header.point_size - offset)) {
+    const std::size_t size = bytes_taken(extra);
     if (extra.type > 30 || offset + size > header.point_size) {
       warnings.push_back(fmt::format("the extra bytes from \"{}\" on do not match the points",
                                      text_of(extra.name)));
@@ -184,69 +156,130 @@ void restore_exact_values(std::vector<Field>& fields, std::size_t standard_count
 }
 
 // The bytes from the first point to whatever follows the points.
-std::string_view points_area(const Header& header, std::string_view file) {
-  std::size_t end = file.size();
-  const std::uint64_t records = header.extended_record_count ? header.extended_records_offset : 0;
+std::string_view points_area(const Header& header, std::string_view file, std::size_t end) {
   const bool internal = (header.global_encoding & Header::kInternalWaveforms) != 0;
-  for (const std::size_t start : {records, internal ? header.waveforms_offset : 0}) {
-    if (start >= header.points_offset) end = std::min(end, start);
+  if (internal && header.waveforms_offset >= header.points_offset) {
+    end = std::min<std::size_t>(end, +header.waveforms_offset);
   }
   return file.substr(header.points_offset, end - header.points_offset);
 }
 
+// A header counts its points in up to four places, and programs that change a file may miss one.
+// These are the other counts, where they differ. Counts by return leave out points with no return
+// number, so they matter only where they are higher.
+std::vector<std::size_t> other_counts(const Header& header) {
+  std::size_t legacy_returns = 0;
+  std::size_t returns = 0;
+  for (int r = 0; r < 5; ++r) legacy_returns += header.legacy_count_by_return[r];
+  for (int r = 0; r < 15; ++r) returns += header.count_by_return[r];
+  std::vector<std::size_t> counts;
+  if (header.legacy_point_count != 0 && header.legacy_point_count != header.point_count) {
+    counts.push_back(+header.legacy_point_count);
+  }
+  for (const std::size_t sum : {returns, legacy_returns}) {
+    if (sum > header.point_count) counts.push_back(sum);
+  }
+  return counts;
+}
+
+std::string miscount_warning(std::size_t counted, std::size_t held) {
+  if (held < counted) {
+    return fmt::format("the header counts both {} and {} points; the file holds the fewer", counted,
+                       held);
+  }
+  return fmt::format("the header counts {} points, but {} more records follow; all {} were read",
+                     counted, held - counted, held);
+}
+
 std::size_t count_plain_points(const Header& header, std::string_view area,
                                std::vector<std::string>& warnings) {
+  const std::size_t counted = header.point_count;
   const std::size_t room = area.size() / header.point_size;
-  if (header.point_count > room) {
-    bad_data("truncated: the header claims {} points, but the file holds {}", +header.point_count,
-             room);
-  }
-  if (header.point_count == 0 && room > 0 && area.size() % header.point_size == 0) {
+  if (room == counted) return counted;
+  if (counted == 0 && area.size() % header.point_size == 0) {
     warnings.push_back(fmt::format("the header counts no points; read the {} that follow", room));
     return room;
   }
-  return header.point_count;
+  if (std::ranges::count(other_counts(header), room) > 0) {
+    warnings.push_back(miscount_warning(counted, room));
+    return room;
+  }
+  if (counted > room) {
+    bad_data("truncated: the header claims {} points, but the file holds {}", counted, room);
+  }
+  // Nothing says that these bytes are points.
+  warnings.push_back(fmt::format(
+      "the header counts {} points, but the bytes of {} more records follow; those were left out",
+      counted, room - counted));
+  return counted;
 }
 
-std::vector<Attribute> read_points(const Input& input, const Header& header,
-                                   const std::vector<Field>& fields, std::string_view laz_record,
-                                   std::vector<std::string>& warnings) {
-  std::vector<Attribute> columns;
+// Room for the values of the fields, and where each lies in a record.
+struct Columns {
+  std::vector<Attribute> values;
   std::vector<Place> places;
-  std::size_t bytes_per_point = 0;
-  for (const Field& field : fields) bytes_per_point += size_of(field.prototype.type());
-  const auto allocate = [&](std::size_t count) {
+
+  Columns(const std::vector<Field>& fields, std::size_t count) {
     for (const Field& field : fields) {
-      columns.push_back(field.prototype.with_size(count));
+      values.push_back(field.prototype.with_size(count));
       places.push_back(field.place);
     }
-  };
-
-  if (laz_record.empty()) {
-    const std::string_view area = points_area(header, input.bytes);
-    const std::size_t count = count_plain_points(header, area, warnings);
-    input.check_size(count, fields.size() - 3, bytes_per_point);
-    allocate(count);
-    unpack_all(input, area.substr(0, count * header.point_size), header.point_size, places,
-               columns);
-    return columns;
   }
+};
 
-  const laz::Chunks chunks(input, laz_record, header.points_offset,
-                           PointFormat::of(header.point_format & kPointFormatMask),
-                           header.point_size, header.point_count);
-  input.check_size(chunks.point_count(), fields.size() - 3, bytes_per_point);
-  chunks.verify_if_implausible();
-  allocate(chunks.point_count());
-  chunks.decode(places, columns);
-  return columns;
+void check_size(const Input& input, const std::vector<Field>& fields, std::size_t count) {
+  std::size_t bytes_per_point = 0;
+  for (const Field& field : fields) bytes_per_point += size_of(field.prototype.type());
+  input.check_size(count, fields.size() - 3, bytes_per_point);
 }
 
-CoordinateSystem read_crs(const std::vector<Record>& records) {
-  const auto payload = [&](int id) { return find_record(records, kProjectionUser, id); };
-  return {decode_text(before_zero(payload(kWktRecord))),
-          array_of<std::uint16_t>(payload(kGeoKeysRecord)),
-          array_of<double>(payload(kGeoDoublesRecord)), std::string(payload(kGeoTextRecord))};
+std::vector<Attribute> read_plain_points(const Input& input, const Header& header,
+                                         const VariableRecords& records,
+                                         const std::vector<Field>& fields,
+                                         std::vector<std::string>& warnings) {
+  const std::string_view area = points_area(header, input.bytes, records.end_of_points());
+  const std::size_t count = count_plain_points(header, area, warnings);
+  check_size(input, fields, count);
+  Columns columns(fields, count);
+  unpack_all(input, area.substr(0, count * header.point_size), header.point_size, columns.places,
+             columns.values);
+  return std::move(columns.values);
+}
+
+std::vector<Attribute> read_compressed_points(const Input& input, const Header& header,
+                                              const VariableRecords& records,
+                                              const std::vector<Field>& fields,
+                                              std::vector<std::string>& warnings) {
+  const std::string_view laz_record = records.find(kLazUser, kLazRecord);
+  if (laz_record.empty()) {
+    bad_data("the points are marked as compressed, but there is no LASzip record");
+  }
+  const auto decode = [&](std::size_t count) {
+    const laz::Chunks chunks(input, laz_record, header.points_offset,
+                             PointFormat::of(header.point_format & kPointFormatMask),
+                             header.point_size, count);
+    check_size(input, fields, chunks.point_count());
+    chunks.verify_if_implausible();
+    Columns columns(fields, chunks.point_count());
+    chunks.decode(columns.places, columns.values);
+    return std::move(columns.values);
+  };
+  try {
+    return decode(header.point_count);
+  } catch (const Error& error) {
+    if (error.code() != ErrorCode::bad_data) throw;
+    // Compressed data decodes to its end only with the right count.
+    for (const std::size_t count : other_counts(header)) {
+      try {
+        std::vector<Attribute> columns = decode(count);
+        warnings.push_back(miscount_warning(header.point_count, count));
+        return columns;
+      } catch (const Error&) {
+        continue;  // The first error is the one to report.
+      }
+    }
+    throw;
+  }
 }
 
 // The bytes that wave packet offsets count from: a record in the file, or the .wdp file beside it.
@@ -270,22 +303,23 @@ Input open_packets(const Input& input, const Header& header) {
 }
 
 // The points are of use without their samples, so a problem here is a warning.
-void read_waveforms(const Input& input, const Header& header, const std::vector<Record>& records,
+void read_waveforms(const Input& input, const Header& header, const VariableRecords& records,
                     PointCloud& cloud) {
   std::array<const char*, 256> problems;
   problems.fill("a point refers to a descriptor that the file lacks");
-  for (const Record& record : records) {
+  for (const VariableRecords::View& record : records.all()) {
     const int index = record.id - kWaveDescriptorBase;
     if (record.user != kSpecUser || index < 1 || index > 255) continue;
     const auto wave = load_at<WaveDescriptor>(record.payload, 0, "a waveform descriptor");
-    cloud.waveforms.descriptors.push_back({static_cast<std::uint8_t>(index), wave.bits_per_sample,
-                                           wave.sample_count, wave.spacing_ps, wave.gain,
-                                           wave.offset});
     const int bits = wave.bits_per_sample;
     problems[index] = wave.compression != 0 ? "their samples are compressed"
                       : bits == 0 || bits % 8 != 0 || bits > 32
                           ? "their samples are not whole bytes"
                           : nullptr;
+    if (wave.compression != 0) continue;
+    cloud.waveforms.descriptors.push_back({static_cast<std::uint8_t>(index), wave.bits_per_sample,
+                                           wave.sample_count, wave.spacing_ps, wave.gain,
+                                           wave.offset});
   }
 
   const Input packets = open_packets(input, header);
@@ -321,27 +355,17 @@ namespace pith::formats {
 
 PointCloud read_las(const Input& input) {
   using namespace las;
-  const std::string_view file = input.bytes;
-  const Header header = read_header(file);
+  const Header header = read_header(input.bytes);
   const int format = header.point_format & kPointFormatMask;
   const bool compressed = header.point_format != format;
 
-  std::vector<Record> records;
-  read_records<std::uint16_t>(file.substr(0, header.points_offset).substr(header.header_size),
-                              header.record_count, "a variable-length record", records);
-  read_records<std::uint64_t>(
-      file.substr(std::min<std::size_t>(+header.extended_records_offset, file.size())),
-      header.extended_record_count, "a record after the points", records);
-  const std::string_view laz_record = compressed ? find_record(records, kLazUser, kLazRecord) : "";
-  if (compressed && laz_record.empty()) {
-    bad_data("the points are marked as compressed, but there is no LASzip record");
-  }
-
   PointCloud cloud;
-  std::vector<Field> fields =
-      lay_out_fields(header, find_record(records, kSpecUser, kExtraBytesRecord), cloud.warnings);
-  restore_exact_values(fields, 3 + standard_fields(format).size());
-  std::vector<Attribute> columns = read_points(input, header, fields, laz_record, cloud.warnings);
+  const VariableRecords records(input.bytes, header, cloud.warnings);
+  std::vector<Field> fields = lay_out_fields(header, records, cloud.warnings);
+  const std::size_t standard_count = standard_fields(format).size();
+  restore_exact_values(fields, 3 + standard_count);
+  const auto read_points = compressed ? read_compressed_points : read_plain_points;
+  std::vector<Attribute> columns = read_points(input, header, records, fields, cloud.warnings);
   std::move(columns.begin(), columns.begin() + 3, cloud.coordinates.begin());
   std::vector<std::string> names;
   for (auto column = columns.begin() + 3; column != columns.end(); ++column) {
@@ -349,7 +373,9 @@ PointCloud read_las(const Input& input) {
     cloud.attributes.push_back(std::move(*column));
   }
 
-  cloud.crs = read_crs(records);
+  names.erase(names.begin(), names.begin() + static_cast<std::ptrdiff_t>(standard_count));
+  cloud.las_metadata = std::make_shared<Metadata>(Metadata{header, records.to_keep(), names});
+  cloud.crs = records.coordinate_system(cloud.warnings);
   cloud.standard_gps_time = (header.global_encoding & Header::kStandardGpsTime) != 0;
   cloud.format = fmt::format("{} 1.{}, point format {}", compressed ? "LAZ" : "LAS",
                              +header.version_minor, format);

@@ -1,4 +1,4 @@
-/// The fixed structures of a LAS file, byte for byte (ASPRS LAS 1.4, revision 15).
+/// The fixed structures of a LAS file, byte for byte (ASPRS LAS 1.4, revision 15, and LAS 1.5).
 #pragma once
 
 #include <cstddef>
@@ -28,7 +28,16 @@ struct Header {
   static constexpr std::size_t kSize12 = 227;
   static constexpr std::size_t kSize13 = 235;
   static constexpr std::size_t kSize14 = 375;
-  enum Encoding : std::uint16_t { kStandardGpsTime = 1, kInternalWaveforms = 2, kWkt = 16 };
+  static constexpr std::size_t kSize15 = 393;
+  static constexpr std::uint8_t kCompressed = 128;  ///< In `point_format`.
+  enum Encoding : std::uint16_t {
+    kStandardGpsTime = 1,
+    kInternalWaveforms = 2,
+    kExternalWaveforms = 4,
+    kSyntheticReturnNumbers = 8,
+    kWkt = 16,
+    kTimeOffset = 64
+  };
 
   char signature[4];
   std::uint16_t file_source_id;
@@ -57,8 +66,11 @@ struct Header {
   std::uint32_t extended_record_count;
   std::uint64_t point_count;
   std::uint64_t count_by_return[15];
+  // LAS 1.5
+  double max_and_min_gps_time[2];
+  std::uint16_t time_offset;  ///< In millions of seconds. Adjusted standard GPS time has 1000.
 };
-static_assert(sizeof(Header) == Header::kSize14);
+static_assert(sizeof(Header) == Header::kSize15);
 
 /// Heads a variable-length record (16-bit length) or an extended one (64-bit).
 template <class Length>
@@ -101,5 +113,11 @@ struct WaveDescriptor {
 static_assert(sizeof(WaveDescriptor) == 26);
 
 #pragma pack(pop)
+
+/// Fills a text field that holds zeros. Longer text is cut.
+template <std::size_t kSize>
+void set_text(char (&field)[kSize], std::string_view text) {
+  text.copy(field, kSize);
+}
 
 }  // namespace pith::las

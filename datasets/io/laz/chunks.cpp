@@ -2,7 +2,8 @@
 
 #include <pith/datasets/core/bytes.hpp>
 #include <pith/datasets/core/parallel.hpp>
-#include <pith/datasets/io/laz/range_decoder.hpp>
+#include <pith/datasets/io/laz/chunk_decoder.hpp>
+#include <pith/datasets/io/laz/models.hpp>
 
 namespace pith::laz {
 namespace {
@@ -13,38 +14,8 @@ constexpr std::size_t kTileBytes = std::size_t{1} << 14;
 // Scans compress between 4 and 25 times.
 constexpr std::size_t kPlausibleRatio = 64;
 
-enum Compressor : std::uint16_t { kPointwiseChunks = 2, kLayeredChunks = 3 };
-
-struct ItemRecord {
-  std::uint16_t type;
-  std::uint16_t size;
-  std::uint16_t version;
-};
-
-// The items that a point format is cut into, with the versions that are decoded here.
-std::vector<ItemRecord> expected_items(const Items& items) {
-  const las::PointFormat& format = items.format;
-  const auto extra = static_cast<std::uint16_t>(items.extra_bytes());
-  std::vector<ItemRecord> expected;
-  if (format.extended) {
-    const std::uint16_t version = items.version4 ? 4 : 3;
-    expected.push_back({10, 30, version});
-    if (format.rgb && !format.nir) expected.push_back({11, 6, version});
-    if (format.nir) expected.push_back({12, 8, version});
-    if (format.wave_packet) expected.push_back({13, 29, version});
-    if (extra != 0) expected.push_back({14, extra, version});
-  } else {
-    expected.push_back({6, 20, 2});
-    if (format.gps_time) expected.push_back({7, 8, 2});
-    if (format.rgb) expected.push_back({8, 6, 2});
-    if (format.wave_packet) expected.push_back({9, 29, 1});
-    if (extra != 0) expected.push_back({0, extra, 2});
-  }
-  return expected;
-}
-
 void check_items(std::string_view list, const Items& items) {
-  const std::vector<ItemRecord> expected = expected_items(items);
+  const std::vector<ItemRecord> expected = items.list();
   bool matches = list.size() == expected.size() * sizeof(ItemRecord);
   for (std::size_t i = 0; matches && i < expected.size(); ++i) {
     const auto item = load<ItemRecord>(&list[i * sizeof(ItemRecord)]);
@@ -67,23 +38,21 @@ Chunks::Chunks(const Input& input, std::string_view laz_record, std::size_t poin
                las::PointFormat format, std::size_t record_size, std::size_t header_count)
     : input_(input), items_{format, record_size} {
   constexpr std::string_view kWhat = "the LASzip record";
-  const auto compressor = load_at<std::uint16_t>(laz_record, 0, kWhat);
-  const auto coder = load_at<std::uint16_t>(laz_record, 2, kWhat);
-  const auto chunk_size = load_at<std::uint32_t>(laz_record, 12, kWhat);
-  const auto item_count = load_at<std::uint16_t>(laz_record, 32, kWhat);
-  const std::string_view list = slice(laz_record, 34, item_count * sizeof(ItemRecord), kWhat);
+  const auto head = load_at<LaszipRecord>(laz_record, 0, kWhat);
+  const std::string_view list =
+      slice(laz_record, sizeof(head), head.item_count * sizeof(ItemRecord), kWhat);
   items_.version4 = load_at<ItemRecord>(list, 0, kWhat).version == 4;
   check_items(list, items_);
-  if (coder != 0 || compressor != (format.extended ? kLayeredChunks : kPointwiseChunks)) {
+  if (head.coder != 0 || head.compressor != items_.compressor()) {
     bad_data(
         "LAZ compressor {} with coder {} is not read for this point format; compress the file "
         "again with a current LASzip",
-        compressor, coder);
+        +head.compressor, +head.coder);
   }
 
   // A file with no points may lack a table too.
   if (header_count == 0 && input.bytes.size() - points_offset < 8 + record_size) return;
-  read_table(points_offset, chunk_size, header_count);
+  read_table(points_offset, head.chunk_size, header_count);
   if (header_count != 0 && point_count_ != header_count) {
     bad_data("the header claims {} points, but the compressed data holds {}", header_count,
              point_count_);
@@ -113,12 +82,12 @@ void Chunks::read_table(std::size_t points_offset, std::uint32_t chunk_size,
 
   const bool variable = chunk_size == 0 || chunk_size == 0xFFFFFFFF;
   RangeDecoder decoder(file.substr(table_offset + 8));
-  const auto model = std::make_unique<IntegerModel<32, 2>>();
+  const auto model = std::make_unique<ChunkTableModel>();
   std::uint32_t listed = variable ? 0 : chunk_size;
   std::uint32_t size = 0;
   for (std::uint32_t entry = 0; entry < entries; ++entry) {
-    if (variable) listed += model->decode_rare(decoder, 0);
-    size += model->decode_rare(decoder, 1);
+    if (variable) listed += model->code_rare(decoder, 0, 0);
+    size += model->code_rare(decoder, 0, 1);
     const std::string_view bytes = slice(data, 0, size, "a compressed chunk");
     data.remove_prefix(size);
     if (listed == 0 || size < items_.record_size) continue;  // Some writers end on an empty chunk.
@@ -158,9 +127,7 @@ void Chunks::decode_chunk(const Chunk& chunk, std::span<const Place> places,
                           std::span<Attribute> columns) const {
   const std::size_t stride = items_.record_size;
   unpack(&chunk.bytes.front(), stride, 1, places, columns, chunk.first);
-  const std::unique_ptr<ChunkDecoder> decoder = items_.format.extended
-                                                    ? make_layered_decoder(chunk.bytes, items_)
-                                                    : make_pointwise_decoder(chunk.bytes, items_);
+  const std::unique_ptr<ChunkDecoder> decoder = make_chunk_decoder(chunk.bytes, items_);
   const std::size_t tile = kTileBytes / stride + 1;
   std::vector<char> records(tile * stride);
   for (std::size_t done = 1; done < chunk.count; done += tile) {

@@ -1,3 +1,4 @@
+/// Reads the compressed points of a LAZ file, by its chunk table.
 #pragma once
 
 #include <cstddef>
@@ -6,7 +7,7 @@
 #include <vector>
 
 #include <pith/datasets/io/input.hpp>
-#include <pith/datasets/io/laz/chunk_decoder.hpp>
+#include <pith/datasets/io/laz/items.hpp>
 #include <pith/datasets/io/records.hpp>
 
 namespace pith::laz {

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <charconv>
 #include <optional>
+#include <utility>
 
 #include <pith/datasets/core/ascii.hpp>
 #include <pith/datasets/core/bytes.hpp>
@@ -53,13 +54,23 @@ Property parse_property(const std::vector<std::string>& words) {
   return property;
 }
 
+// Takes a line off the front of `bytes`, and exactly one character of its end: binary data may
+// follow, and start with a line feed.
+std::string_view take_header_line(std::string_view& bytes, std::string_view line_ends) {
+  const std::string_view line = bytes.substr(0, bytes.find_first_of(line_ends));
+  bytes.remove_prefix(std::min(line.size() + 1, bytes.size()));
+  return line;
+}
+
 Header read_header(const Input& input) {
+  // Some programs end the lines with a carriage return alone. The first line shows that.
+  const std::string_view line_ends = is_ascii_compatible(input.bytes.substr(0, 32)) ? "\n" : "\r\n";
   Header header;
   header.body = input.bytes;
-  take_line(header.body);
+  take_header_line(header.body, line_ends);
   while (true) {
     if (header.body.empty()) bad_data("truncated: the PLY header has no end_header");
-    const std::string_view line = take_line(header.body);
+    const std::string_view line = take_header_line(header.body, line_ends);
     text::check_line_length(input, line);
     const std::vector<std::string> words = text::split_line(line, ' ');
     if (words.empty() || words[0] == "comment" || words[0] == "obj_info") continue;
@@ -182,14 +193,23 @@ std::vector<Attribute> read_binary_vertices(const Input& input, std::string_view
   return columns;
 }
 
-}  // namespace
-
-PointCloud read_ply(const Input& input) {
-  if (!is_ascii_compatible(input.bytes.substr(0, 32))) {
-    const Input plain = text::decoded(input);
-    if (is_ascii_compatible(plain.bytes.substr(0, 32))) return read_ply(plain);
+// Data behind the last element means that the header counts too few.
+void warn_of_surplus(const Header& header, const Element& vertices,
+                     std::vector<std::string>& warnings) {
+  std::size_t surplus = header.body.size() / record_size(vertices);
+  if (header.encoding == "ascii") {
+    surplus = 0;
+    for (std::string_view rest = header.body; !rest.empty();) {
+      surplus += text::split_line(take_line(rest), ' ').size() >= 3 ? 1 : 0;
+    }
   }
-  Header header = read_header(input);
+  if (surplus == 0) return;
+  warnings.push_back(
+      fmt::format("the header counts {} vertices, but the data of {} more follows; it was left out",
+                  vertices.count, surplus));
+}
+
+PointCloud read_vertices(const Input& input, Header header) {
   const bool is_text = header.encoding == "ascii";
   for (const Element& element : header.elements) {
     const std::string_view data = is_text ? take_text(header.body, element, input)
@@ -207,10 +227,30 @@ PointCloud read_ply(const Input& input) {
                 : read_binary_vertices(input, data, element, header.big_endian()),
         axes);
     cloud.warnings.insert(cloud.warnings.end(), warnings.begin(), warnings.end());
+    const auto is_empty = [](const Element& other) { return other.count == 0; };
+    if (std::all_of(&element + 1, &std::as_const(header).elements.back() + 1, is_empty)) {
+      warn_of_surplus(header, element, cloud.warnings);
+    }
     cloud.format = "PLY, " + header.encoding;
     return cloud;
   }
   bad_data("the PLY file has no vertex element");
+}
+
+}  // namespace
+
+PointCloud read_ply(const Input& input) {
+  const std::string_view start = input.bytes.substr(0, 32);
+  if (start.find("ply") != std::string_view::npos) {
+    const Header header = read_header(input);
+    if (header.encoding != "ascii" || is_ascii_compatible(start))
+      return read_vertices(input, header);
+  }
+  // Text in UTF-16, or with carriage returns for line ends. Decoding would ruin binary data.
+  const Input plain = text::decoded(input);
+  const Header header = read_header(plain);
+  if (header.encoding != "ascii") bad_data("the header of a binary PLY file must be ASCII");
+  return read_vertices(plain, header);
 }
 
 }  // namespace pith::formats

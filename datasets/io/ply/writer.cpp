@@ -12,10 +12,19 @@
 namespace pith::formats {
 namespace {
 
+bool is_colour(const Attribute& column) {
+  return column.name == "red" || column.name == "green" || column.name == "blue";
+}
+
+// The channels share one depth: a dark channel of 16-bit colours is not written as 8 bits.
+bool has_8_bit_colours(const PointCloud& cloud) {
+  return std::ranges::all_of(cloud.attributes, [](const Attribute& column) {
+    return !is_colour(column) || (is_integer(column.type()) && fits(column, ScalarType::u8));
+  });
+}
+
 // The type that holds the column's value()s and that the most programs read.
 ScalarType ply_type(const Attribute& column) {
-  const bool colour = column.name == "red" || column.name == "green" || column.name == "blue";
-  if (colour && is_integer(column.type()) && fits(column, ScalarType::u8)) return ScalarType::u8;
   if (column.is_scaled()) return ScalarType::f64;
   if (is_integer(column.type()) && size_of(column.type()) == 8) {
     return fits(column, ScalarType::f64) ? ScalarType::f64 : column.type();
@@ -32,10 +41,13 @@ void write_ply(OutputFile& file, const PointCloud& cloud) {
   const bool single =
       std::all_of(cloud.coordinates.begin(), cloud.coordinates.end(),
                   [](const Attribute& axis) { return ply_type(axis) == ScalarType::f32; });
+  const bool byte_colours = has_8_bit_colours(cloud);
   std::vector<PackedColumn> packed;
   std::size_t offset = 0;
   for (const Attribute* column : columns_of(cloud)) {
-    const ScalarType type = packed.size() < 3 && !single ? ScalarType::f64 : ply_type(*column);
+    const ScalarType type = packed.size() < 3 && !single         ? ScalarType::f64
+                            : byte_colours && is_colour(*column) ? ScalarType::u8
+                                                                 : ply_type(*column);
     header += fmt::format("property {} {}\n", kPlyTypeNames[static_cast<std::size_t>(type)],
                           names[packed.size()]);
     packed.push_back({column, type, {offset}, !is_integer(type)});

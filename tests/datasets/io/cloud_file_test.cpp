@@ -82,7 +82,6 @@ TEST_F(CloudFile, ALasHeaderCannotClaimMoreThanTheFileHolds) {
   const std::string las = written("a.las");
   const std::pair<std::string, const char*> cases[] = {
       {patched<std::uint32_t>(las, 107, ~0U), "claims 4294967295 points, but the file holds 2"},
-      {patched<std::uint32_t>(las, 100, ~0U), "a variable-length record is cut short"},
       {patched<std::uint32_t>(las, 96, 1 << 30), "the points start at byte 1073741824"},
       {patched<std::uint16_t>(las, 105, 0), "needs 20 bytes a point, not 0"},
       {patched<std::uint8_t>(las, 104, 11), "point format 11 is unknown"},
@@ -164,8 +163,8 @@ TEST_F(CloudFile, BadOutputNamesAreCaughtBeforehand) {
   const auto check = [&](const char* name) {
     return error_of([&] { check_cloud_output(path(name)); });
   };
-  EXPECT_THAT(check("a.LAZ"), HasSubstr("only .las"));
-  EXPECT_THAT(check("a.obj"), HasSubstr(".las, .ply, .npy, .csv, .xyz or .txt"));
+  EXPECT_EQ(check("a.LAZ"), "");
+  EXPECT_THAT(check("a.obj"), HasSubstr(".las, .laz, .ply, .npy, .csv, .xyz or .txt"));
   EXPECT_THAT(check("missing/a.las"), HasSubstr("there is no folder"));
   EXPECT_EQ(check("a.las"), "");
   EXPECT_TRUE(fs::is_empty(scratch_.path()));

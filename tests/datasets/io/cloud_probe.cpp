@@ -1,7 +1,7 @@
 // Lets the Python tests hold the readers and writers against laspy and NumPy.
 //
-//   cloud_probe THREADS FILE...   prints every column of each file
-//   cloud_probe convert IN OUT    writes IN to OUT
+//   cloud_probe THREADS FILE...            prints every column of each file
+//   cloud_probe convert IN OUT [THREADS]   writes IN to OUT
 //
 // A column is a line "name<tab>dtype<tab>count", then its bytes. An empty line ends a file.
 
@@ -44,8 +44,8 @@ void print(const pith::PointCloud& cloud) {
 }  // namespace
 
 int main(int argc, char** argv) try {
-  if (argc == 4 && argv[1] == std::string("convert")) {
-    pith::write_cloud(argv[3], pith::read_cloud(argv[2]));
+  if (argc >= 4 && argv[1] == std::string("convert")) {
+    pith::write_cloud(argv[3], pith::read_cloud(argv[2]), {argc > 4 ? std::stoi(argv[4]) : 0});
     return 0;
   }
   for (int i = 2; i < argc; ++i) print(pith::read_cloud(argv[i], {.threads = std::stoi(argv[1])}));

@@ -1,35 +1,13 @@
 """LAS and LAZ against laspy and lazrs."""
 
-import io
 import struct
 
 import laspy
 import numpy as np
 import pytest
+from las_files import FOLDERS, REAL_FILES, generated, read_with_laspy
 from numpy.testing import assert_allclose, assert_array_equal
 from probe import DATA, Refused, convert, read, read_all
-
-REAL_FILES = sorted(path for path in DATA.rglob("*") if path.suffix.lower() in (".las", ".laz"))
-FOLDERS = sorted({path.relative_to(DATA).parts[0] for path in REAL_FILES})
-
-
-def with_points(las, array):
-    header = las.header
-    las.points = laspy.ScaleAwarePointRecord(array, las.point_format, header.scales, header.offsets)
-    return las
-
-
-def read_with_laspy(path):
-    content = bytearray(path.read_bytes())
-    if content[25] < 4 and content[104] in range(6, 11):
-        # laspy refuses the new point formats under an old header, so the header is left out.
-        offset, _, number, _, count = struct.unpack_from("<IIBHI", content, 96)
-        las = laspy.create(point_format=number, file_version="1.4")
-        las.header.scales = struct.unpack_from("<3d", content, 131)
-        las.header.offsets = struct.unpack_from("<3d", content, 155)
-        array = np.frombuffer(content, las.point_format.dtype(), count, offset)
-        return with_points(las, array)
-    return laspy.read(io.BytesIO(content), laz_backend=laspy.LazBackend.Lazrs)
 
 
 def stored_columns(las):
@@ -55,18 +33,12 @@ def assert_matches(cloud, las):
         assert cloud[f"stored:{name}"].tobytes() == values.tobytes(), name
     xyz = np.column_stack([las.x, las.y, las.z])
     assert_array_equal(cloud.xyz, xyz)
-    if len(xyz):
+    if len(xyz) and "metres" not in cloud.warnings:  # Feet and degrees are converted.
         assert_array_equal(cloud["cloud:points"], (xyz - xyz.min(0)).astype("f4").ravel())
     for extra in las.point_format.extra_dimensions:
         if extra.num_elements == 1 and extra.name in cloud:
             present = ~np.isnan(cloud[extra.name])
             assert_array_equal(cloud[extra.name][present], np.asarray(las[extra.name])[present])
-
-
-def payloads(las, user):
-    records = [*las.vlrs, *(las.evlrs or [])]
-    found = {r.record_id: r.record_data_bytes().rstrip(b"\0") for r in records if r.user_id == user}
-    return {number: payload for number, payload in found.items() if payload}
 
 
 @pytest.mark.parametrize("folder", FOLDERS)
@@ -75,60 +47,6 @@ def test_real_files_match_laspy(folder):
     for path, cloud in zip(paths, read_all(paths), strict=True):
         print(path)
         assert_matches(cloud, read_with_laspy(path))
-
-
-@pytest.mark.parametrize("folder", [name for name in FOLDERS if name in ("las", "oak", "plots")])
-def test_real_files_are_written_back_with_nothing_lost(folder, tmp_path):
-    for path in REAL_FILES:
-        if not path.is_relative_to(DATA / folder):
-            continue
-        print(path)
-        before, after = read_with_laspy(path), laspy.read(convert(path, tmp_path / "out.las"))
-        assert after.point_format.id == before.point_format.id
-        assert_matches(read(path), after)
-        assert payloads(after, "LASF_Projection") == payloads(before, "LASF_Projection")
-        assert after.header.global_encoding.gps_time_type == (
-            before.header.global_encoding.gps_time_type
-        )
-        if len(after):
-            assert_array_equal(after.header.mins, after.xyz.min(0))
-            assert_array_equal(after.header.maxs, after.xyz.max(0))
-            assert after.header.number_of_points_by_return[0] == np.sum(after.return_number == 1)
-
-
-def generated(point_format, count, restless, seed=0):
-    """Fields that hold still, drift and jump, so that every branch of the predictors is taken."""
-    random = np.random.default_rng([seed, point_format])
-    las = laspy.create(point_format=point_format, file_version="1.4")
-    las.add_extra_dims(
-        [
-            laspy.ExtraBytesParams("treeID", "u8"),
-            laspy.ExtraBytesParams("Pulse width", "i2", scales=[0.1], offsets=[5.0]),
-            laspy.ExtraBytesParams("constant", "f4"),
-        ]
-    )
-    array = np.zeros(count, las.point_format.dtype())
-    for name in set(array.dtype.names) - {"constant"}:
-        size = array.dtype[name].itemsize
-        bits = random.integers(0, 8 * size + 1, count) if restless else np.full(count, 2 * size)
-        steps = random.integers(-(2**63), 2**63, count) >> np.minimum(64 - bits, 63)
-        if name == "gps_time":
-            multiples = random.choice([1, 1, 1, 1, 2, 30, 600, -3, -40], count)
-            steps = np.where(random.random(count) < 0.95, 1000 * multiples + steps % 5, steps >> 8)
-        steps[random.random(count) < (0.3 if restless else 0.9)] = 0
-        values = np.cumsum(steps)
-        if name == "gps_time":  # Three interleaved flight lines.
-            values += 0x4110 << 48
-            values += (np.cumsum(random.random(count) < 0.05) % 3) << 44
-        if name == "classification_flags" and point_format >= 9:
-            values &= ~0x30  # lazrs cannot read its own wave packets back across channels.
-        if name == "wavepacket_size":
-            values &= 0x7FFF_FFFF  # Nor the offsets that follow a packet of 2 GiB.
-        array[name] = values.astype(f"u{size}").view(array.dtype[name])
-    if "red" in array.dtype.names:
-        grey = random.random(count) < 0.2
-        array["green"][grey] = array["blue"][grey] = array["red"][grey]
-    return with_points(las, array)
 
 
 @pytest.mark.parametrize("restless", [False, True])
@@ -206,13 +124,16 @@ def test_waveforms_come_from_a_wdp_file_and_go_into_the_output(bits, tmp_path):
     las.wavepacket_size = np.full(4, samples[0].nbytes)
     las.write(tmp_path / "a.laz")
     assert ".wdp" in read(tmp_path / "a.laz").warnings
+    without = laspy.read(convert(tmp_path / "a.laz", tmp_path / "without.las"))
+    assert without.header.global_encoding.waveform_data_packets_external
 
     (tmp_path / "a.wdp").write_bytes(bytes(60) + samples.tobytes())
     expected = (0.5 * samples[pulses] - 2).ravel()
     assert_array_equal(read(tmp_path / "a.laz")["cloud:waveforms"], expected)
-    out = convert(tmp_path / "a.laz", tmp_path / "b.las")
-    assert_array_equal(read(out)["cloud:waveforms"], expected)
-    assert laspy.read(out).evlrs[0].record_data == samples[[3, 1]].tobytes()
+    for name in ("b.las", "b.laz"):
+        out = convert(tmp_path / "a.laz", tmp_path / name)
+        assert_array_equal(read(out)["cloud:waveforms"], expected)
+        assert laspy.read(out).evlrs[0].record_data == samples[[3, 1]].tobytes()
 
     (tmp_path / "a.wdp").write_bytes(bytes(60) + samples.tobytes()[:-1])
     assert "truncated" in read(tmp_path / "a.laz").warnings

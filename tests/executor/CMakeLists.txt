@@ -17,7 +17,8 @@ function(pith_add_stand_in target)
 endfunction()
 
 set(instructions access atomic bits builtin collective comparison control conversion float integer)
-set(machine block device_memory fault launch rendezvous request shared_memory warp)
+set(machine block block_clock device_memory fault fences global_races launch rendezvous request
+            shared_memory warp)
 set(ptx decoder layout linker module operands syntax)
 set(runtime counts device driver launches memory op_rules pending_work registry stand_in streams)
 pith_add_stand_in(pith_executor SONAME libcudart.so.${CUDAToolkit_VERSION_MAJOR}

@@ -1,4 +1,4 @@
-// Loads, stores and asynchronous copies.
+// Loads, stores, asynchronous copies and fences.
 
 #include <algorithm>
 #include <cstring>
@@ -6,6 +6,7 @@
 #include <pith/tests/executor/instructions/instructions.hpp>
 #include <pith/tests/executor/instructions/lanewise.hpp>
 #include <pith/tests/executor/machine/block.hpp>
+#include <pith/tests/executor/machine/global_races.hpp>
 #include <pith/tests/executor/machine/request.hpp>
 #include <pith/tests/executor/ptx/decoder.hpp>
 
@@ -60,14 +61,16 @@ void decode_transfer(Decoder& decoder) {
   const int elements = decoder.take("v4") ? 4 : decoder.take("v2") ? 2 : 1;
   const std::string_view order =
       decoder.take_any({"weak", "volatile", "relaxed", "acquire", "release"});
-  decoder.take_any({"cta", "gpu", "sys"});
+  const std::string_view scope = decoder.take_any({"cta", "gpu", "sys"});
+  if (order == "release") emit_fence(decoder, scope);
 
   Instruction access;
-  // Volatile alone does not excuse a race: a missing barrier is no less a bug for it.
-  access.atomic =
-      !order.empty() && order != "weak" && (order != "volatile" || decoder.site().in_library);
-  access.polls =
-      loads && ((!order.empty() && order != "weak") || decoder.has("cg") || decoder.has("cv"));
+  const bool ordered = !order.empty() && order != "weak";
+  const bool skips_l1 = decoder.has("cg") || decoder.has("cv");
+  // In shared memory volatile does not excuse a race: a missing barrier is no less a bug for it.
+  access.atomic = ordered && (order != "volatile" || decoder.site().in_library);
+  access.strong = ordered || (skips_l1 && decoder.site().in_library);
+  access.polls = loads && (ordered || skips_l1);
   ignore_cache_hints(decoder);
   access.run = type.bits == 8    ? transfer<u8>(loads, elements)
                : type.bits == 16 ? transfer<u16>(loads, elements)
@@ -75,6 +78,7 @@ void decode_transfer(Decoder& decoder) {
                                  : transfer<u64>(loads, elements);
   decoder.address(decoder.operand(loads ? 1 : 0), decoder.take_space(), elements * type.bits / 8,
                   access);
+  if (!loads) note_store(decoder, access, elements * type.bits / 8);
 
   const Operand& data = decoder.operand(loads ? 0 : 1);
   const bool extends_sign = loads && type.is_signed() && type.bits < 32;
@@ -170,15 +174,35 @@ void decode_copy(Decoder& decoder) {
   decoder.emit(aim);
 }
 
+template <bool kWithinBlock>
+void fence(Warp& warp, const Instruction& /*instruction*/, Mask /*lanes*/) {
+  WarpTimes covered{};
+  warp.block().clock().release(warp.index(), covered);
+  global_races().fences().fence({warp.block().index(), warp.index()}, covered, kWithinBlock);
+}
+
 }  // namespace
+
+void emit_fence(Decoder& decoder, std::string_view scope) {
+  decoder.emit(Decoder::make(scope == "cta" ? fence<true> : fence<false>, {}, {}));
+}
+
+void note_store(Decoder& decoder, const Instruction& store, std::uint32_t bytes) {
+  if (store.space != Space::kGlobal && store.space != Space::kGeneric) return;
+  std::uint32_t& grain = decoder.linker().program().global_grain;
+  grain = std::min(grain, bytes);
+}
 
 bool decode_access(Decoder& decoder) {
   if (decoder.is_one_of({"ld", "ldu", "st"})) {
     decode_transfer(decoder);
   } else if (decoder.opcode() == "cp") {
     decode_copy(decoder);
-  } else if (decoder.is_one_of({"membar", "fence", "prefetch", "prefetchu", "nanosleep"})) {
-    // These order or delay accesses, and here every access takes effect at once.
+  } else if (decoder.is_one_of({"membar", "fence"})) {
+    emit_fence(decoder, decoder.take_any({"cta"}));
+    decoder.ignore_modifiers_starting("");
+  } else if (decoder.is_one_of({"prefetch", "prefetchu", "nanosleep"})) {
+    // These change only how long accesses take.
     decoder.ignore_modifiers_starting("");
   } else {
     return false;

@@ -1,4 +1,4 @@
-// atom and red.
+// Atomic updates: the instructions atom and red.
 
 #include <algorithm>
 #include <cmath>
@@ -80,8 +80,9 @@ void update(Warp& warp, const Instruction& instruction, Mask lanes) {
 
 bool decode_atomic(Decoder& decoder) {
   if (!decoder.is_one_of({"atom", "red"})) return false;
-  decoder.take_any({"relaxed", "acquire", "release", "acq_rel"});
-  decoder.take_any({"cta", "gpu", "sys"});
+  const std::string_view order = decoder.take_any({"relaxed", "acquire", "release", "acq_rel"});
+  const std::string_view scope = decoder.take_any({"cta", "gpu", "sys"});
+  if (order == "release" || order == "acq_rel") emit_fence(decoder, scope);
   const Type type = decoder.take_type();
   const auto* name = std::ranges::find_if(kNames, [&](auto each) { return decoder.take(each); });
   if (name == kNames.end() || (type.is_float() && type.bits == 16)) decoder.unknown();
@@ -93,9 +94,10 @@ bool decode_atomic(Decoder& decoder) {
   atomic.run = type.bits == 16   ? update<u16>
                : type.is_float() ? with_float(type, handler)
                                  : with_integer(type, handler);
-  atomic.atomic = true;
+  atomic.atomic = atomic.strong = true;
   atomic.polls = returns;
   decoder.address(decoder.operand(first), decoder.take_space(), type.bits / 8, atomic);
+  note_store(decoder, atomic, type.bits / 8);
   atomic.in[1] = decoder.source(first + 1, type);
   atomic.in[2] = *name == "cas" ? decoder.source(first + 2, type) : atomic.in[1];
   atomic.in[3] = decoder.constant(name - kNames.begin(), kU32);

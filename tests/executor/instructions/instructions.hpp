@@ -42,4 +42,10 @@ void produce_float(Decoder& decoder, Instruction step, Type result, bool flush);
 /// The functions that the runtime supplies: vprintf and __assertfail. Null for any other.
 Handler builtin(std::string_view name);
 
+/// `scope` is PTX's name for the threads that the fence concerns: "cta" for the block alone.
+void emit_fence(Decoder& decoder, std::string_view scope);
+
+/// Narrows the program's `global_grain` to the size of a store or an atomic.
+void note_store(Decoder& decoder, const Instruction& store, std::uint32_t bytes);
+
 }  // namespace pith::executor

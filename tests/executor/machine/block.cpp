@@ -1,7 +1,10 @@
+// Gives a block's warps their turns, and holds them at its barriers.
+
 #include <pith/tests/executor/machine/block.hpp>
 
 #include <algorithm>
 
+#include <pith/tests/executor/machine/global_races.hpp>
 #include <pith/tests/executor/settings.hpp>
 
 namespace pith::executor {
@@ -19,7 +22,8 @@ void Block::start_launch(const Launch& launch, Counts& counts) {
   place_.dynamic_shared_bytes = launch.dynamic_shared_bytes;
   place_.grid_workspace = launch.grid_workspace;
   const int warps = (launch.threads_per_block() + kLanes - 1) / kLanes;
-  shared_.start_launch(*launch.program, launch.dynamic_shared_bytes, warps);
+  clock_.start_launch(warps);
+  shared_.start_launch(*launch.program, launch.dynamic_shared_bytes);
   order_.clear();
   for (int index = 0; index < warps; ++index) {
     warps_[index].start_launch(*this, index);
@@ -38,7 +42,9 @@ void Block::start(std::uint64_t index) {
     barrier.votes = {};
     barrier.has_passers = false;
   }
-  shared_.start_block();
+  index_ = index;
+  global_races().start_turn(index);
+  clock_.start_block();
   for (Warp* warp : order_) warp->start_block();
 }
 
@@ -49,6 +55,7 @@ std::uint32_t Block::random(std::uint32_t bound) {
 }
 
 bool Block::run() {
+  global_races().start_turn(index_);
   const auto all_warps = [&](auto test) { return std::ranges::all_of(order_, test); };
   while (!all_warps([](const Warp* warp) { return warp->live() == 0; })) {
     if (all_warps([](const Warp* warp) { return !warp->can_run(); })) resolve_stall();
@@ -94,7 +101,7 @@ void Block::arrive(Warp& warp, const Instruction& instruction, Mask lanes) {
   if (count != 0) {
     // A thread count is in whole warps, even where the block's last warp is not whole.
     if (lane == 0) barrier.votes.threads += std::popcount(~warp.existing());
-    shared_.release(warp.index(), barrier.times);
+    clock_.release(warp.index(), barrier.times);
   }
   if (instruction.flow == Flow::kArrive) {
     barrier.has_passers = true;
@@ -111,9 +118,10 @@ void Block::release(Barrier& barrier, bool whole_block) {
   ++counts_->barriers;
   spins_ = 0;
   votes_ = barrier.votes;
-  if (whole_block) shared_.synchronise_block();
+  if (whole_block) clock_.synchronise_block();
+  global_races().fences().synchronise_block(index_);
   for (const auto& [warp, instruction, lanes] : barrier.waiters) {
-    if (!whole_block) shared_.acquire(warp->index(), barrier.times);
+    if (!whole_block) clock_.acquire(warp->index(), barrier.times);
     if (instruction->run != nullptr) instruction->run(*warp, *instruction, lanes);
     warp->resume(warp->program().pc_of(*instruction) + 1, lanes);
   }

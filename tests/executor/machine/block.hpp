@@ -1,5 +1,7 @@
 #pragma once
 
+// A thread block: its warps, taken in an order that the seed decides, and its barriers.
+
 #include <array>
 #include <cstdint>
 #include <vector>
@@ -11,7 +13,6 @@
 
 namespace pith::executor {
 
-/// A thread block: its warps, taken in an order that the seed decides, and its barriers.
 class Block {
  public:
   /// What the threads brought to the barrier that is releasing them.
@@ -35,6 +36,8 @@ class Block {
   [[nodiscard]] const ThreadPlace& place() const { return place_; }
   [[nodiscard]] const Votes& votes() const { return votes_; }
   [[nodiscard]] Counts& counts() const { return *counts_; }
+  [[nodiscard]] std::uint64_t index() const { return index_; }
+  BlockClock& clock() { return clock_; }
   SharedMemory& shared() { return shared_; }
 
   /// A pseudo-random number below `bound`.
@@ -51,7 +54,7 @@ class Block {
     std::vector<Waiter> waiters;
     Votes votes;
     bool has_passers = false;  ///< Some threads arrived without waiting.
-    SharedMemory::WarpTimes times{};
+    WarpTimes times{};
   };
 
   void release(Barrier& barrier, bool whole_block);
@@ -64,7 +67,9 @@ class Block {
   std::vector<Warp*> order_;
   std::array<Barrier, kNamedBarriers> barriers_;
   Votes votes_;
-  SharedMemory shared_;
+  BlockClock clock_;
+  SharedMemory shared_{clock_};
+  std::uint64_t index_ = 0;
   std::uint64_t random_state_ = 0;
   std::uint64_t spins_ = 0;
 };

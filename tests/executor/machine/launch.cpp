@@ -1,3 +1,5 @@
+// Runs the blocks of a grid, and says how many of them a device holds at once.
+
 #include <pith/tests/executor/machine/launch.hpp>
 
 #include <algorithm>
@@ -5,6 +7,7 @@
 #include <memory>
 
 #include <pith/tests/executor/machine/block.hpp>
+#include <pith/tests/executor/machine/global_races.hpp>
 #include <pith/tests/executor/machine/limits.hpp>
 #include <pith/tests/executor/settings.hpp>
 
@@ -26,6 +29,8 @@ void run_blocks(const Launch& launch, Counts& counts) {
   const bool backwards = !program.polls && settings().seed % 2 == 1;
 
   auto& pool = block_pool();
+  if (BlockClock::restart_if_late()) pool.clear();
+  global_races().start_launch(launch);
   std::size_t prepared = 0;
   std::size_t resident = 0;
   for (std::uint64_t started = 0; started < blocks || resident > 0;) {

@@ -59,7 +59,8 @@ struct Instruction {
   Handler inner = nullptr;  ///< For handlers that wrap another.
 
   bool narrow_address = false;  ///< in[0] holds 32-bit addresses.
-  bool atomic = false;          ///< Does not race with other atomic accesses.
+  bool atomic = false;          ///< In shared memory, does not race with other such accesses.
+  bool strong = false;          ///< The same in global memory: atomic or volatile.
   bool polls = false;           ///< May be how a thread waits for another.
   bool aligned = false;         ///< A barrier that all threads must reach at this very instruction.
   bool selects = false;         ///< Passes on in[0] or in[1] without looking at them.
@@ -151,8 +152,9 @@ struct Program {
   std::vector<Extent> shared_variables;  ///< With gaps between them, to catch overruns.
   std::uint32_t static_shared_bytes = 0;
   std::uint32_t dynamic_shared_offset = 0;
-  std::uint32_t shared_grain = 4;  ///< The narrowest access that may reach shared memory.
-  bool polls = false;              ///< Whether blocks may wait for one another.
+  std::uint32_t shared_grain = 4;   ///< The narrowest access that may reach shared memory.
+  std::uint32_t global_grain = 16;  ///< The narrowest store that may reach global memory.
+  bool polls = false;               ///< Whether blocks may wait for one another.
 
   [[nodiscard]] std::uint32_t pc_of(const Instruction& instruction) const {
     return static_cast<std::uint32_t>(&instruction - code.data());

@@ -16,7 +16,7 @@ void Warp::meet(const Instruction& instruction, Mask lanes) {
   const Mask in_step = lanes_where([&](int lane) { return (masks[lane] & existing_) == lanes; });
   if ((lanes & ~in_step) == 0) {
     instruction.run(*this, instruction, lanes);
-    block_->shared().synchronise_lanes(index_, lanes, instruction.out[0] == kNoSlot);
+    block_->clock().synchronise_lanes(index_, lanes, instruction.out[0] == kNoSlot);
     resume(pc + 1, lanes);
     return;
   }
@@ -55,7 +55,7 @@ bool Warp::complete_collective(int lane, bool without_exited) {
     run_across_instructions(partners);
     for (const int partner : Lanes(partners)) resume(waiting_pc_[partner] + 1, bit(partner));
   }
-  block_->shared().synchronise_lanes(index_, partners, instruction.out[0] == kNoSlot);
+  block_->clock().synchronise_lanes(index_, partners, instruction.out[0] == kNoSlot);
   waiting_ &= ~partners;
   return true;
 }

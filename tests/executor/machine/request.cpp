@@ -1,3 +1,5 @@
+// Sorts a warp's addresses into memory spaces, counts sectors and bank conflicts, and moves data.
+
 #include <pith/tests/executor/machine/request.hpp>
 
 #include <algorithm>
@@ -5,6 +7,7 @@
 
 #include <pith/tests/executor/machine/block.hpp>
 #include <pith/tests/executor/machine/device_memory.hpp>
+#include <pith/tests/executor/machine/global_races.hpp>
 
 namespace pith::executor {
 namespace {
@@ -183,6 +186,7 @@ const std::byte* Request::parameter(int lane) const {
 
 template <std::uint32_t kBytes>
 void Request::load_global(Mask lanes, std::byte* values) const {
+  global_races().read({warp_, instruction_, lanes, addresses_, kBytes});
   const DeviceMemory::Arena arena = own_arena();
   constexpr std::size_t kWarpBytes = std::size_t{kBytes} * kLanes;
   if (const std::uint64_t offset = addresses_[0] - arena.base;
@@ -202,6 +206,7 @@ void Request::load_global(Mask lanes, std::byte* values) const {
 
 template <std::uint32_t kBytes>
 void Request::store_global(Mask lanes, const std::byte* values) const {
+  global_races().write({warp_, instruction_, lanes, addresses_, kBytes}, values);
   const DeviceMemory::Arena arena = own_arena();
   constexpr std::size_t kWarpBytes = std::size_t{kBytes} * kLanes;
   if (const std::uint64_t offset = addresses_[0] - arena.base;
@@ -232,7 +237,8 @@ void Request::load_sized(Mask lanes, std::byte* values) const {
   };
   SharedMemory& shared = warp_.block().shared();
   if (uniform_ && local_ == 0 && lanes == lanes_) {
-    const int lane = first_lane(lanes);
+    // One lane reads for all. It is the last, since the lane that then writes is usually the first.
+    const int lane = kLanes - 1 - std::countl_zero(lanes);
     std::array<std::byte, kBytes> value;
     if (global_ != 0) load_global<kBytes>(bit(lane), values);
     const std::byte* from = values + std::size_t{kBytes} * lane;

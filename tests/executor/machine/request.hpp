@@ -1,5 +1,7 @@
 #pragma once
 
+// One warp's access to memory.
+
 #include <cstddef>
 #include <cstdint>
 
@@ -8,7 +10,7 @@
 
 namespace pith::executor {
 
-/// One warp's access to memory, of `bytes` for each lane: checks it, counts it and moves the data.
+/// Checks an access of `bytes` for each lane, counts it and moves the data.
 class Request {
  public:
   /// The addresses are in[0] + offset, in the instruction's space.

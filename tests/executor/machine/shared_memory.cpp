@@ -1,3 +1,5 @@
+// Checks each access to shared memory for bounds, unwritten bytes and races, and makes it.
+
 #include <pith/tests/executor/machine/shared_memory.hpp>
 
 #include <algorithm>
@@ -8,7 +10,7 @@
 
 namespace pith::executor {
 
-void SharedMemory::start_launch(const Program& program, std::uint32_t dynamic_bytes, int warps) {
+void SharedMemory::start_launch(const Program& program, std::uint32_t dynamic_bytes) {
   variables_ = program.shared_variables;
   if (dynamic_bytes > 0) variables_.push_back({program.dynamic_shared_offset, dynamic_bytes});
   grain_shift_ = std::countr_zero(program.shared_grain);
@@ -23,58 +25,6 @@ void SharedMemory::start_launch(const Program& program, std::uint32_t dynamic_by
   for (const Extent& variable : variables_) {
     std::fill_n(&cells_[variable.offset >> grain_shift_], variable.bytes >> grain_shift_, Cell{});
   }
-
-  // Old times are harmless, since they are all before the next block's start.
-  if (now_ > kGap / 2) {
-    now_ = 0;
-    clocks_.clear();
-  }
-  if (std::ssize(clocks_) < warps) clocks_.resize(warps);
-}
-
-void SharedMemory::start_block() {
-  synchronise_block();
-  block_start_ = now_;
-}
-
-void SharedMemory::synchronise_block() { last_barrier_ = ++now_; }
-
-void SharedMemory::LaneTimes::join(Mask lanes, std::uint32_t now) {
-  if (lanes == kAllLanes) {
-    whole_warp = now;
-    return;
-  }
-  PerLane<std::uint32_t> known{};
-  for (const int lane : Lanes(lanes)) {
-    for (int other = 0; other < kLanes; ++other) {
-      known[other] = std::max(known[other], pairs[lane][other]);
-    }
-  }
-  for (const int lane : Lanes(lanes)) known[lane] = now;
-  for (const int lane : Lanes(lanes)) pairs[lane] = known;
-}
-
-void SharedMemory::synchronise_lanes(int warp, Mask lanes, bool orders_writes) {
-  if (cells_.empty()) return;
-  WarpClock& clock = clocks_[warp];
-  clock.now = ++now_;
-  clock.reads.join(lanes, now_);
-  if (orders_writes) clock.writes.join(lanes, now_);
-}
-
-void SharedMemory::release(int warp, WarpTimes& barrier) {
-  WarpClock& clock = clocks_[warp];
-  clock.now = ++now_;
-  for (int other = 0; other < 32; ++other) {
-    barrier[other] = std::max(barrier[other], clock.warps[other]);
-  }
-  barrier[warp] = now_;
-}
-
-void SharedMemory::acquire(int warp, const WarpTimes& barrier) {
-  synchronise_lanes(warp, kAllLanes, true);
-  WarpTimes& known = clocks_[warp].warps;
-  for (int other = 0; other < 32; ++other) known[other] = std::max(known[other], barrier[other]);
 }
 
 inline SharedMemory::Cell* SharedMemory::cells_at(const Warp& warp, const Instruction& instruction,
@@ -88,25 +38,15 @@ inline SharedMemory::Access SharedMemory::access_by(const Warp& warp,
                                                     const Instruction& instruction,
                                                     Mask lanes) const {
   return {
-      std::max(clocks_[warp.index()].now, last_barrier_), lanes,
+      clock_.now(warp.index()), lanes,
       warp.program().pc_of(instruction) << 6 | warp.index() << 1 | (instruction.atomic ? 1 : 0)};
 }
 
 /// The lanes of an earlier access that nothing orders before what `lane` does now.
 inline Mask SharedMemory::unordered_lanes(const Access& earlier, bool was_write, int warp,
                                           int lane) const {
-  if (earlier.time < last_barrier_) return 0;
-  const WarpClock& clock = clocks_[warp];
-  if (earlier.warp() != warp) {
-    return earlier.time < clock.warps[earlier.warp()] ? 0 : earlier.lanes;
-  }
-  const LaneTimes& times = was_write ? clock.writes : clock.reads;
-  if (earlier.time < times.whole_warp) return 0;
-  Mask unordered = 0;
-  for (const int other : Lanes(earlier.lanes & ~bit(lane))) {
-    if (earlier.time >= times.pairs[lane][other]) unordered |= bit(other);
-  }
-  return unordered;
+  return clock_.unordered_lanes({earlier.time, earlier.warp(), earlier.lanes, was_write}, warp,
+                                lane);
 }
 
 void SharedMemory::check_read(const Warp& warp, const Instruction& instruction, Mask lanes,
@@ -130,10 +70,11 @@ void SharedMemory::check_read(const Warp& warp, const Instruction& instruction, 
   const std::uint32_t grain = 1U << grain_shift_;
   for (std::uint32_t at = 0; at < bytes; at += grain, ++cell) {
     // One comparison passes the usual case: written by this block, before its last barrier.
-    if (cell->write.time - block_start_ >= last_barrier_ - block_start_) [[unlikely]] {
+    if (cell->write.time - clock_.block_start() >= clock_.last_barrier() - clock_.block_start())
+        [[unlikely]] {
       if (cell->write.time == kGap) {
         report_bounds(warp, instruction, lane, address, bytes);
-      } else if (cell->write.time >= last_barrier_) {
+      } else if (cell->write.time >= clock_.last_barrier()) {
         check_read(warp, instruction, access.lanes, address + at, cell->write);
       } else if (needs_byte(instruction, at, bytes) && !warp.site_of(instruction).in_library) {
         // CUB reads the unused end of a partial tile on purpose, and drops what it finds.
@@ -196,7 +137,7 @@ void SharedMemory::check_write(const Warp& warp, const Instruction& instruction,
     Access& write = cell->write;
     if (write.time == kGap) report_bounds(warp, instruction, lane, address, bytes);
     bool changes = true;
-    if (std::max({write.time, cell->read.time, cell->earlier_read.time}) >= last_barrier_) {
+    if (std::max({write.time, cell->read.time, cell->earlier_read.time}) >= clock_.last_barrier()) {
       changes = !std::equal(value + at, value + at + grain, &contents_[address + at]);
       check_write(warp, instruction, lane, address + at, *cell, changes);
     }

@@ -5,8 +5,8 @@ set(CMAKE_CUDA_FLAGS_RELEASE "")
 set(CMAKE_CXX_FLAGS_RELEASE "")
 
 pith_add_program(test_executor
-  SOURCES devices_test.cu execution_test.cu faults_test.cu instructions_test.cu
-          library_algorithms.cu library_test.cpp waits_test.cu
+  SOURCES devices_test.cu execution_test.cu faults_test.cu global_races_test.cu
+          instructions_test.cu library_algorithms.cu library_test.cpp waits_test.cu
   LIBRARIES pith_tests_headers GTest::gtest_main ${CMAKE_DL_LIBS})
 # One test calls a function that the executor lacks, which must not stop the program from starting.
 target_link_options(test_executor PRIVATE LINKER:-z,lazy)

@@ -21,6 +21,9 @@ using Ranges = std::map<std::uint64_t, std::uint64_t>;
 // page size.
 constexpr std::uint64_t kGapBytes = 256 << 10;
 
+// Huge pages make scattered accesses to a large array quicker.
+constexpr std::uint64_t kHugePagesFromBytes = 4 << 20;
+
 struct sigaction previous_action;
 
 void on_segmentation_fault(int /*signal*/, siginfo_t* info, void* /*context*/) {
@@ -32,9 +35,11 @@ void on_segmentation_fault(int /*signal*/, siginfo_t* info, void* /*context*/) {
   sigaction(SIGSEGV, &previous_action, nullptr);
 }
 
-void* reserve(int protection) {
-  void* range = mmap(nullptr, kMaxDevices * DeviceMemory::Arena::kBytes, protection,
-                     MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+constexpr std::uint64_t kAllArenasBytes = kMaxDevices * DeviceMemory::Arena::kBytes;
+
+void* reserve(std::uint64_t bytes, int protection) {
+  void* range =
+      mmap(nullptr, bytes, protection, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   if (range == MAP_FAILED) fault("cannot reserve address space for the device; see `ulimit -v`");
   return range;
 }
@@ -53,10 +58,12 @@ bool holds(const Ranges& ranges, std::uint64_t address, std::uint64_t bytes) {
 
 }  // namespace
 
+void* reserve_zeros(std::uint64_t bytes) { return reserve(bytes, PROT_READ | PROT_WRITE); }
+
 DeviceMemory::DeviceMemory()
-    : base_(address_of(reserve(PROT_NONE))),
-      contents_(static_cast<std::byte*>(reserve(PROT_READ | PROT_WRITE))),
-      states_(static_cast<State*>(reserve(PROT_READ | PROT_WRITE))) {
+    : base_(address_of(reserve(kAllArenasBytes, PROT_NONE))),
+      contents_(static_cast<std::byte*>(reserve_zeros(kAllArenasBytes))),
+      states_(static_cast<State*>(reserve_zeros(kAllArenasBytes))) {
   for (int device = 0; device < kMaxDevices; ++device)
     next_[device] = arena(device).base + kGapBytes;
   struct sigaction action {};
@@ -101,6 +108,10 @@ std::uint64_t DeviceMemory::allocate(int device, std::uint64_t bytes) {
   allocated_bytes_[device] += bytes;
 
   const std::uint64_t offset = address - base_;
+  if (bytes >= kHugePagesFromBytes) {
+    madvise(contents_ + offset, span, MADV_HUGEPAGE);
+    madvise(states_ + offset, span, MADV_HUGEPAGE);
+  }
   std::fill_n(reinterpret_cast<std::uint32_t*>(contents_ + offset), (bytes + 3) / 4, kPoison);
   std::memset(states_ + offset, kUnwritten, bytes);
   return address;

@@ -84,6 +84,9 @@ class DeviceMemory {
 
 DeviceMemory& device_memory();
 
+/// Host address space that reads as zeros, and takes memory only where it is written.
+void* reserve_zeros(std::uint64_t bytes);
+
 inline std::uint64_t address_of(const void* pointer) {
   return reinterpret_cast<std::uint64_t>(pointer);
 }

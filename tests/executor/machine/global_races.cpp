@@ -2,23 +2,28 @@
 
 #include <pith/tests/executor/machine/global_races.hpp>
 
+#include <sys/mman.h>
+
 #include <algorithm>
-#include <cstdlib>
 #include <cstring>
 
 #include <pith/tests/executor/machine/block.hpp>
 
 namespace pith::executor {
+namespace {
 
-// The system gives the table memory only where it is written.
+WarpId id_of(const Warp& warp) { return {warp.block().index(), warp.index()}; }
+
+}  // namespace
+
 GlobalRaces::GlobalRaces()
-    : page_table_(static_cast<Page**>(
-          std::calloc(DeviceMemory::Arena::kBytes / kPageCells, sizeof(void*)))) {
-  if (page_table_ == nullptr) fault("cannot reserve address space to find races; see `ulimit -v`");
+    : page_table_(static_cast<Page**>(reserve_zeros(kPageNumbers * sizeof(void*)))),
+      pages_(static_cast<Page*>(reserve_zeros(kPoolPages * sizeof(Page)))) {
+  madvise(pages_, kPoolPages * sizeof(Page), MADV_HUGEPAGE);
 }
 
 void GlobalRaces::start_launch(const Launch& launch) {
-  while (pages_in_use_ > 0) page_table_[pages_[--pages_in_use_]->number] = nullptr;
+  while (pages_in_use_ > 0) page_table_[pages_[--pages_in_use_].number] = nullptr;
   arena_ = device_memory().arena(launch.device);
   cell_shift_ = std::countr_zero(launch.program->global_grain);
   turns_.clear();
@@ -37,28 +42,56 @@ inline std::uint64_t GlobalRaces::block_at(Time time) const {
 }
 
 GlobalRaces::Page* GlobalRaces::add_page(std::uint64_t number) {
-  if (pages_in_use_ == pages_.size()) pages_.push_back(std::make_unique_for_overwrite<Page>());
-  Page* page = pages_[pages_in_use_++].get();
+  if (pages_in_use_ == kPoolPages) fault("this launch uses too much memory to check it for races");
+  Page* page = &pages_[pages_in_use_++];
   std::memset(page->cells.data(), 0, sizeof page->cells);
   page->number = number;
   return page_table_[number] = page;
 }
 
-inline GlobalRaces::Cell* GlobalRaces::cell_at(std::uint64_t offset) {
-  const std::uint64_t index = offset >> cell_shift_;
-  Page* page = page_table_[index / kPageCells];
-  if (page == nullptr) [[unlikely]]
-    page = add_page(index / kPageCells);
-  return &page->cells[index % kPageCells];
+/// Calls `visit(cell, lane, byte)` for each cell of the access, with the cell's place in the lane's
+/// value. This loop is most of the check's time, so it works on local copies.
+template <class Visit>
+void GlobalRaces::for_each_cell(const Access& access, Visit visit) {
+  const std::uint64_t* addresses = access.addresses.data();
+  const std::uint64_t base = arena_.base;
+  const std::uint32_t bytes = access.bytes;
+  const int shift = cell_shift_;
+  Page* const* table = page_table_;
+  // Finding all the cells first lets their cache misses overlap.
+  PerLane<Cell*> first_cells;
+  Mask lanes = access.lanes;
+  for (const int lane : Lanes(access.lanes)) {
+    const std::uint64_t offset = addresses[lane] - base;
+    if (offset >= DeviceMemory::Arena::kBytes) [[unlikely]] {
+      lanes &= ~bit(lane);
+      continue;
+    }
+    const std::uint64_t index = offset >> shift;
+    Page* page = table[index / kPageCells];
+    if (page == nullptr) [[unlikely]]
+      page = add_page(index / kPageCells);
+    first_cells[lane] = &page->cells[index % kPageCells];
+    __builtin_prefetch(first_cells[lane]);
+  }
+  for (const int lane : Lanes(lanes)) {
+    Cell* cell = first_cells[lane];
+    std::uint32_t byte = 0;
+    do {
+      visit(*cell++, lane, byte);
+    } while ((byte += 1U << shift) < bytes);
+  }
 }
 
-/// The record for lane 0.
-inline GlobalRaces::Record GlobalRaces::record_of(const Access& access, bool writes) {
+inline GlobalRaces::Moment GlobalRaces::moment_of(const Access& access, bool writes) const {
   const Warp& warp = access.warp;
-  return {warp.block().clock().now(warp.index()),
-          warp.program().pc_of(access.instruction) << Record::kPcShift |
-              (access.instruction.strong ? Record::kStrong : 0) | (writes ? Record::kWrote : 0) |
-              warp.index() * kLanes};
+  const BlockClock& clock = warp.block().clock();
+  const std::uint32_t flags =
+      (access.instruction.strong ? Record::kStrong : 0) | (writes ? Record::kWrote : 0);
+  const std::uint32_t pc = warp.program().pc_of(access.instruction);
+  return {{clock.now(warp.index()), pc << Record::kPcShift | flags | warp.index() * kLanes},
+          turns_.back().start,
+          clock.last_barrier()};
 }
 
 inline bool GlobalRaces::is_ordered(Record earlier, const Warp& warp, int lane) {
@@ -70,7 +103,7 @@ inline bool GlobalRaces::is_ordered(Record earlier, const Warp& warp, int lane) 
           warp.index(), lane) == 0) {
     return true;
   }
-  return fences_.order({block, earlier.warp()}, earlier.time, {warp.block().index(), warp.index()});
+  return fences_.order({block, earlier.warp()}, earlier.time, id_of(warp));
 }
 
 void GlobalRaces::check_read(const Access& access, int lane, Record write) {
@@ -86,37 +119,32 @@ void GlobalRaces::check_read(const Access& access, int lane, Record write) {
 }
 
 void GlobalRaces::read(const Access& access) {
-  const Warp& warp = access.warp;
-  const Record record = record_of(access, false);
-  const Time block_start = warp.block().clock().block_start();
-  const Time last_barrier = warp.block().clock().last_barrier();
-  // A read gives way to one that comes after it. A plain one, which races with more, is preferred.
-  const auto gives_way = [&](Record earlier) {
-    if (earlier.time == 0) return true;
-    if (earlier.has(Record::kStrong) != record.has(Record::kStrong))
-      return earlier.has(Record::kStrong);
-    if (earlier.time < block_start) return false;
-    return earlier.time < last_barrier ||
-           (earlier.time != record.time && earlier.warp() == record.warp());
-  };
-
-  const std::uint32_t cells = std::max(access.bytes >> cell_shift_, 1U);
-  for (const int lane : Lanes(access.lanes)) {
-    if (!arena_.contains(access.addresses[lane])) continue;
-    Cell* cell = cell_at(access.addresses[lane] - arena_.base);
-    for (const Cell* end = cell + cells; cell != end; ++cell) {
-      if (cell->write.time != 0) [[unlikely]]
-        check_read(access, lane, cell->write);
-      if (gives_way(cell->read)) cell->read = record.of_lane(lane);
-    }
-  }
+  const Moment now = moment_of(access, false);
+  for_each_cell(access, [&, now](Cell& cell, int lane, std::uint32_t /*byte*/) {
+    if (!now.plainly_follows(cell.write, lane)) [[unlikely]]
+      check_read(access, lane, cell.write);
+    if (now.replaces(cell.read)) cell.read = now.record.of_lane(lane);
+  });
   if (!access.instruction.strong) return;
   for (const int lane : Lanes(access.lanes)) {
-    fences_.read_flag({warp.block().index(), warp.index()}, access.addresses[lane]);
+    fences_.read_flag(id_of(access.warp), access.addresses[lane]);
   }
 }
 
-void GlobalRaces::check_write(const Access& access, Record record, Cell& cell, bool changes) {
+bool GlobalRaces::changes_cell(const Access& access, const std::byte* values, int lane,
+                               std::uint32_t byte, Record last_write) const {
+  const auto value_of = [&](int each) { return values + std::size_t{access.bytes} * each; };
+  // The last writer may be an earlier lane of this store, whose value is not yet in memory.
+  const int other = last_write.lane();
+  const bool in_this_store = (access.lanes & (bit(lane) - 1) & bit(other)) != 0 &&
+                             access.addresses[other] == access.addresses[lane];
+  const std::byte* old =
+      in_this_store ? value_of(other) : arena_.contents + (access.addresses[lane] - arena_.base);
+  return std::memcmp(value_of(lane) + byte, old + byte, 1U << cell_shift_) != 0;
+}
+
+void GlobalRaces::check_write(const Access& access, const std::byte* values, Record record,
+                              std::uint32_t byte, Cell& cell) {
   const int lane = record.lane();
   const bool strong = record.has(Record::kStrong);
   if (!(strong && cell.read.has(Record::kStrong)) && !is_ordered(cell.read, access.warp, lane)) {
@@ -132,7 +160,8 @@ void GlobalRaces::check_write(const Access& access, Record record, Cell& cell, b
   }
   if (!is_ordered(cell.write, access.warp, lane)) {
     // Threads may store the same value together, as when any of them raises a flag.
-    if (changes || strong || cell.write.has(Record::kStrong)) {
+    if (strong || cell.write.has(Record::kStrong) ||
+        changes_cell(access, values, lane, byte, cell.write)) {
       report(access, lane, true, cell.write);
     }
     if (cell.write.warp() == record.warp()) record.origin |= Record::kSeveralLanes;
@@ -143,32 +172,18 @@ void GlobalRaces::check_write(const Access& access, Record record, Cell& cell, b
 }
 
 void GlobalRaces::write(const Access& access, const std::byte* values) {
-  const Warp& warp = access.warp;
-  const Record record = record_of(access, true);
-  const std::uint32_t grain = 1U << cell_shift_;
-  const auto value_of = [&](int lane) { return values + std::size_t{access.bytes} * lane; };
-  for (const int lane : Lanes(access.lanes)) {
-    if (!arena_.contains(access.addresses[lane])) continue;
-    const std::uint64_t offset = access.addresses[lane] - arena_.base;
-    Cell* cell = cell_at(offset);
-    for (std::uint32_t at = 0; at < access.bytes; at += grain, ++cell) {
-      if (cell->write.time == 0 && cell->read.time == 0) {
-        cell->write = record.of_lane(lane);
-        continue;
-      }
-      // The last writer may be an earlier lane of this store, whose value is not yet in memory.
-      const int other = cell->write.lane();
-      const bool in_this_store = (access.lanes & (bit(lane) - 1) & bit(other)) != 0 &&
-                                 access.addresses[other] == access.addresses[lane];
-      const std::byte* old = in_this_store ? value_of(other) : arena_.contents + offset;
-      const bool changes =
-          cell->write.time != 0 && std::memcmp(value_of(lane) + at, old + at, grain) != 0;
-      check_write(access, record.of_lane(lane), *cell, changes);
+  const Moment now = moment_of(access, true);
+  for_each_cell(access, [&, now](Cell& cell, int lane, std::uint32_t byte) {
+    if (!now.record.has(Record::kStrong) && now.plainly_follows(cell.write, lane) &&
+        now.plainly_follows(cell.read, lane)) [[likely]] {
+      cell.write = now.record.of_lane(lane);
+    } else {
+      check_write(access, values, now.record.of_lane(lane), byte, cell);
     }
-  }
+  });
   if (!access.instruction.strong) return;
   for (const int lane : Lanes(access.lanes)) {
-    fences_.write_flag({warp.block().index(), warp.index()}, access.addresses[lane]);
+    fences_.write_flag(id_of(access.warp), access.addresses[lane]);
   }
 }
 

@@ -10,7 +10,6 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <memory>
 #include <vector>
 
 #include <pith/tests/executor/machine/device_memory.hpp>
@@ -63,14 +62,38 @@ class GlobalRaces {
     [[nodiscard]] Record of_lane(int lane) const { return {time, origin | lane}; }
   };
 
+  /// An access that is being made, with the times that settle the usual cases quickly.
+  struct Moment {
+    Record record;  ///< For lane 0.
+    Time turn_start;
+    Time last_barrier;
+
+    /// Whether `earlier` is nothing, is the lane's own, or is before the block's last barrier.
+    [[nodiscard]] bool plainly_follows(Record earlier, int lane) const {
+      return earlier.time == 0 ||
+             (earlier.time >= turn_start &&
+              (earlier.time < last_barrier || earlier.thread() == record.thread() + lane));
+    }
+
+    /// A read replaces one that it follows. A plain read, which races with more, is preferred.
+    [[nodiscard]] bool replaces(Record read) const {
+      if (read.time == 0) return true;
+      if (((read.origin ^ record.origin) & Record::kStrong) != 0) return read.has(Record::kStrong);
+      return read.time >= turn_start && read.time != record.time &&
+             (read.time < last_barrier || read.warp() == record.warp());
+    }
+  };
+
   struct Cell {
     Record write;
     Record read;  ///< Or the plain write that atomics followed.
   };
 
   static constexpr std::size_t kPageCells = 512;
+  static constexpr std::size_t kPageNumbers = DeviceMemory::Arena::kBytes / kPageCells;
+  static constexpr std::size_t kPoolPages = kDeviceBytes / 4 / kPageCells;
 
-  struct Page {
+  struct alignas(64) Page {
     std::array<Cell, kPageCells> cells;
     std::uint64_t number;
   };
@@ -80,20 +103,24 @@ class GlobalRaces {
     std::uint64_t block;
   };
 
-  Cell* cell_at(std::uint64_t offset);
+  template <class Visit>
+  void for_each_cell(const Access& access, Visit visit);
   Page* add_page(std::uint64_t number);
   [[nodiscard]] std::uint64_t block_at(Time time) const;
-  [[nodiscard]] static Record record_of(const Access& access, bool writes);
+  [[nodiscard]] Moment moment_of(const Access& access, bool writes) const;
 
   bool is_ordered(Record earlier, const Warp& warp, int lane);
   void check_read(const Access& access, int lane, Record write);
-  void check_write(const Access& access, Record record, Cell& cell, bool changes);
+  void check_write(const Access& access, const std::byte* values, Record record, std::uint32_t byte,
+                   Cell& cell);
+  [[nodiscard]] bool changes_cell(const Access& access, const std::byte* values, int lane,
+                                  std::uint32_t byte, Record last_write) const;
   [[noreturn]] void report(const Access& access, int lane, bool writes, Record earlier) const;
 
   DeviceMemory::Arena arena_{};
   int cell_shift_ = 0;
-  Page** page_table_;                         // by number, and null where the launch has not been
-  std::vector<std::unique_ptr<Page>> pages_;  // kept from launch to launch
+  Page** page_table_;  // by number, and null where the launch has not been
+  Page* pages_;
   std::size_t pages_in_use_ = 0;
   std::vector<Turn> turns_;
   Fences fences_;

@@ -31,6 +31,14 @@ bool are_consecutive(const PerLane<std::uint64_t>& addresses, std::uint64_t byte
   return deviations == 0;
 }
 
+/// Starts the cache misses of a scattered access, which then overlap with the check for races.
+void prefetch(DeviceMemory::Arena arena, Mask lanes, const PerLane<std::uint64_t>& addresses) {
+  for (const int lane : Lanes(lanes)) {
+    __builtin_prefetch(arena.contents + (addresses[lane] - arena.base));
+    __builtin_prefetch(arena.states + (addresses[lane] - arena.base));
+  }
+}
+
 /// The lanes whose key is that of `lane`.
 Mask lanes_like(const PerLane<std::uint32_t>& keys, int lane) {
   const std::uint32_t key = keys[lane];
@@ -186,8 +194,9 @@ const std::byte* Request::parameter(int lane) const {
 
 template <std::uint32_t kBytes>
 void Request::load_global(Mask lanes, std::byte* values) const {
-  global_races().read({warp_, instruction_, lanes, addresses_, kBytes});
   const DeviceMemory::Arena arena = own_arena();
+  if (!consecutive_) prefetch(arena, lanes, addresses_);
+  global_races().read({warp_, instruction_, lanes, addresses_, kBytes});
   constexpr std::size_t kWarpBytes = std::size_t{kBytes} * kLanes;
   if (const std::uint64_t offset = addresses_[0] - arena.base;
       is_one_run(lanes) &&
@@ -206,8 +215,9 @@ void Request::load_global(Mask lanes, std::byte* values) const {
 
 template <std::uint32_t kBytes>
 void Request::store_global(Mask lanes, const std::byte* values) const {
-  global_races().write({warp_, instruction_, lanes, addresses_, kBytes}, values);
   const DeviceMemory::Arena arena = own_arena();
+  if (!consecutive_) prefetch(arena, lanes, addresses_);
+  global_races().write({warp_, instruction_, lanes, addresses_, kBytes}, values);
   constexpr std::size_t kWarpBytes = std::size_t{kBytes} * kLanes;
   if (const std::uint64_t offset = addresses_[0] - arena.base;
       is_one_run(lanes) && arena.states[offset] != DeviceMemory::kUnallocated &&

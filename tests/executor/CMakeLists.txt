@@ -1,3 +1,5 @@
+add_custom_target(pith_stand_ins)
+
 # Declares a library that takes the place of the CUDA library SONAME. `on-executor` preloads every
 # library in this directory, and the loader then sees no need to look for the real one. Programs
 # ask for each symbol under a version named after the library, hence the version script.
@@ -10,6 +12,7 @@ function(pith_add_stand_in target)
   set_target_properties(${target} PROPERTIES
     OUTPUT_NAME ${CMAKE_MATCH_1} SOVERSION ${CMAKE_MATCH_2}
     LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/executor LINK_DEPENDS ${script})
+  add_dependencies(pith_stand_ins ${target})
   pith_compile_options(${target})
   target_include_directories(${target} SYSTEM PRIVATE ${CUDAToolkit_INCLUDE_DIRS})
   target_link_libraries(${target} PRIVATE pith_tests_headers fmt::fmt ${arg_LIBRARIES})
@@ -44,12 +47,17 @@ target_compile_options(pith_executor PRIVATE
 
 # The product's kernels, put to two tests that need the executor's scripts.
 add_test(NAME fps_needs_every_barrier
-         COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/check_barriers.py $<TARGET_FILE:test_fps> *cuda*
+         COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/check_barriers.py $<TARGET_FILE:test_fps>
          WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
 add_test(NAME no_kernel_spills
          COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/check_spills.py ${PROJECT_BINARY_DIR}/lib)
 set_tests_properties(fps_needs_every_barrier no_kernel_spills
                      PROPERTIES ENVIRONMENT PITH_BUILD_DIR=${PROJECT_BINARY_DIR})
+# They are about our source, and hold for the compute_80 PTX of CUDA 13.0. A build for another card
+# leaves them out; check-architecture tests the PTX of other cards.
+if(NOT CMAKE_CUDA_ARCHITECTURES MATCHES "^80(-virtual)?$" OR NOT CUDAToolkit_VERSION MATCHES "^13\\.0\\.")
+  set_tests_properties(fps_needs_every_barrier no_kernel_spills PROPERTIES DISABLED ON)
+endif()
 
 add_subdirectory(libraries)
 add_subdirectory(proofs)

@@ -1,10 +1,6 @@
-"""Fails if a kernel spills registers on sm_80, sm_90 or sm_120. CUB's own kernels are left out.
+"""Fails if a kernel spills registers. CUB's own kernels are left out."""
 
-usage: check_spills.py PATH...
-
-A path is a program or a library that holds uncompressed PTX, or a folder of static libraries.
-"""
-
+import argparse
 import os
 import re
 import sys
@@ -19,7 +15,17 @@ OWN_KERNEL = re.compile(r"\.entry (?!_ZN3cub|_ZN6thrust)([\w$]+)")
 
 
 def main() -> int:
-    paths = [Path(name) for name in sys.argv[1:]] or sys.exit(__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "paths",
+        nargs="+",
+        type=Path,
+        help="programs with uncompressed PTX, or folders of libraries",
+    )
+    parser.add_argument("--architecture", type=int, help="this one, instead of 80, 90 and 120")
+    arguments = parser.parse_args()
+    paths = arguments.paths
+    targets = [arguments.architecture] if arguments.architecture else ptxas.ARCHITECTURES
     files = [file for path in paths for file in (path.glob("*.a") if path.is_dir() else [path])]
     images = {image for file in files for image in MODULE.findall(file.read_bytes())}
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
@@ -28,7 +34,7 @@ def main() -> int:
             path = Path(folder, f"{number}.ptx")
             path.write_bytes(image)
             if kernels := OWN_KERNEL.findall(image.decode()):
-                for architecture in ptxas.ARCHITECTURES:
+                for architecture in targets:
                     job = pool.submit(ptxas.resources, path, kernels, architecture)
                     jobs.append((architecture, job))
         results = [(name, arch, used) for arch, job in jobs for name, used in job.result().items()]

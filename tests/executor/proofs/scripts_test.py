@@ -49,8 +49,28 @@ def test_a_kernel_that_spills_is_named():
 
 
 def test_a_needed_barrier_passes_and_a_needless_one_fails():
-    assert "1 of 1" in run("check_barriers.py", TESTS, "*CountsSectorsConflictsAndBarriers")
-    assert "NO TEST FAILS" in run("check_barriers.py", TESTS, "*CallsAndJumps", status=1)
+    assert "1 of 1" in run("check_barriers.py", TESTS, "--filter", "*ConflictsAndBarriers")
+    assert "NO TEST FAILS" in run("check_barriers.py", TESTS, "--filter", "*AndJumps", status=1)
+
+
+def test_a_barrier_that_no_test_reaches_is_named(tmp_path):
+    (tmp_path / "idle.cu").write_text("// __syncwarp()\n__syncthreads();\n")
+    options = "--filter", "*ConflictsAndBarriers", "--sources", tmp_path
+    output = run("check_barriers.py", TESTS, *options, status=1)
+    assert output.endswith("needed\nNO TEST REACHES idle.cu:2\n")
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--devices=0", "no CUDA-capable device"),
+        ("--driver=11080", "driver version is insufficient"),
+        ("--capability=75", "no kernel image"),
+    ],
+)
+def test_a_machine_that_cannot_run_the_program_gives_the_runtimes_error(option, message):
+    command = *option.split("="), TESTS, "--gtest_filter=Warps.Shuffle"
+    assert message in run("on-executor", *command, status=1)
 
 
 def test_the_programs_status_is_passed_on():

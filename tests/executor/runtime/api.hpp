@@ -28,6 +28,9 @@ cudaError_t report(cudaError_t error);
 /// Reports why no device can be used: there is none, or the driver is too old.
 cudaError_t check_driver();
 
+/// The devices' compute capability, such as 80.
+int capability();
+
 /// The calling thread's device. A new thread starts on device 0.
 int current_device();
 void set_current_device(int device);

@@ -21,7 +21,6 @@ thread_local cudaError_t last_error = cudaSuccess;
 thread_local int device_of_thread = 0;
 std::array<std::atomic<bool>, kMaxDevices> contexts;
 
-int capability() { return settings().capability.value_or(80); }
 int driver_version() { return settings().driver_version.value_or(CUDART_VERSION); }
 
 struct ErrorText {
@@ -80,7 +79,7 @@ int attribute_value(cudaDeviceAttr attribute) {
     case cudaDevAttrMaxSharedMemoryPerBlock:
       return kDefaultSharedBytes;
     case cudaDevAttrMaxSharedMemoryPerBlockOptin:
-      return kOptInSharedBytes;
+      return opt_in_shared_bytes(capability());
     case cudaDevAttrMaxSharedMemoryPerMultiprocessor:
       return kSharedBytesPerMultiprocessor;
     case cudaDevAttrReservedSharedMemoryPerBlock:
@@ -126,6 +125,8 @@ cudaError_t check_driver() {
   if (driver_version() / 1000 < CUDART_VERSION / 1000) return report(cudaErrorInsufficientDriver);
   return settings().devices > 0 ? cudaSuccess : report(cudaErrorNoDevice);
 }
+
+int capability() { return settings().capability.value_or(80); }
 
 int current_device() { return device_of_thread; }
 void set_current_device(int device) { device_of_thread = device; }
@@ -203,7 +204,7 @@ cudaError_t cudaGetDeviceProperties(cudaDeviceProp* prop, int device) {
   std::ranges::copy(kMaxBlockSize, prop->maxThreadsDim);
   std::ranges::copy(kMaxGridSize, prop->maxGridSize);
   prop->sharedMemPerBlock = kDefaultSharedBytes;
-  prop->sharedMemPerBlockOptin = kOptInSharedBytes;
+  prop->sharedMemPerBlockOptin = opt_in_shared_bytes(capability());
   prop->sharedMemPerMultiprocessor = kSharedBytesPerMultiprocessor;
   prop->reservedSharedMemPerBlock = kReservedSharedBytes;
   prop->regsPerBlock = prop->regsPerMultiprocessor = kRegistersPerMultiprocessor;

@@ -5,6 +5,7 @@
 #include <cstring>
 #include <set>
 #include <span>
+#include <utility>
 
 #include <pith/tests/executor/machine/device_memory.hpp>
 #include <pith/tests/executor/machine/fault.hpp>
@@ -182,7 +183,7 @@ cudaError_t cudaFuncGetAttributes(cudaFuncAttributes* attr, const void* func) {
   attr->maxDynamicSharedSizeBytes = static_cast<int>(dynamic_shared_limit(kernel));
   attr->numRegs = kRegistersPerMultiprocessor / kMaxThreadsPerMultiprocessor;  // only ptxas knows
   attr->ptxVersion = kernel.binary->module().outline().architecture;
-  attr->binaryVersion = 80;
+  attr->binaryVersion = capability();
   return cudaSuccess;
 }
 
@@ -191,7 +192,8 @@ cudaError_t cudaFuncSetAttribute(const void* func, cudaFuncAttribute attr, int v
   Kernel& kernel = kernel_for(func);
   if (attr == cudaFuncAttributePreferredSharedMemoryCarveout) return cudaSuccess;
   if (attr != cudaFuncAttributeMaxDynamicSharedMemorySize || value < 0 ||
-      value + kernel.program().static_shared_bytes > kOptInSharedBytes) {
+      std::cmp_greater(value + kernel.program().static_shared_bytes,
+                       opt_in_shared_bytes(capability()))) {
     return report(cudaErrorInvalidValue);
   }
   kernel.dynamic_shared_limits[use_current_device()] = value;

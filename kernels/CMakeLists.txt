@@ -5,11 +5,12 @@ pith_find_package(libhwy-dev hwy)
 pith_add_part(kernels core PRECOMPILED
   SOURCES cpu/instruction_set.cpp cuda/device.cpp cuda/probe.cu cuda/runtime.cpp
   PUBLIC OpenMP::OpenMP_CXX hwy::hwy)
-# Vector code is compiled for AVX-512, AVX2 and a portable baseline. The other x86 targets would
-# double the build time, and the older ones have no fused multiply-add.
+# Vector code is compiled for AVX-512, AVX2 or NEON, and a portable baseline. The other x86 targets
+# would double the build time, and the older ones have no fused multiply-add. SVE's vectors have no
+# fixed size, so they cannot be members of a struct.
 target_compile_definitions(pith_kernels_core PUBLIC
   PITH_WITH_CUDA=$<BOOL:${PITH_CUDA}>
-  "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4|HWY_AVX3_DL)")
+  "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
 if(PITH_CUDA)
   target_link_libraries(pith_kernels_core PUBLIC CUDA::cudart ${CMAKE_DL_LIBS})
 endif()

@@ -26,6 +26,16 @@ bool has_nvidia_driver() {
   return access("/proc/driver/nvidia/version", F_OK) == 0;
 }
 
+// Every back end does some work on the host, so a wrong PITH_ISA is an error for all of them.
+void check_instruction_set() {
+  try {
+    kernels::cpu::current_instruction_set();
+  } catch (const kernels::cpu::BadInstructionSet& bad) {
+    throw Error(bad.is_known ? ErrorCode::backend_unavailable : ErrorCode::invalid_argument,
+                bad.what());
+  }
+}
+
 }  // namespace
 
 std::string_view name_of(Backend backend) {
@@ -45,6 +55,7 @@ std::string_view name_of(Backend backend) {
 Context::Context(const ContextOptions& options) : state_(std::make_unique<State>()) {
   detail::check_range("threads", options.threads, 0, kMaxThreads);
   detail::check_range("device", options.device, -1, INT_MAX);
+  check_instruction_set();
   state_->threads = options.threads > 0 ? options.threads : omp_get_max_threads();
   state_->stream = options.stream;
   state_->backend = options.backend;
@@ -77,7 +88,7 @@ std::string Context::description() const {
                          : fmt::format("cuda ({}, device {})", state_->device.name, device());
   }
   const std::string& reason = state_->why_not_cuda;
-  return fmt::format("cpu ({}, {} thread{}){}{}", kernels::cpu::instruction_sets().front().name,
+  return fmt::format("cpu ({}, {} thread{}){}{}", kernels::cpu::current_instruction_set().title,
                      threads(), threads() == 1 ? "" : "s", reason.empty() ? "" : "; ", reason);
 }
 

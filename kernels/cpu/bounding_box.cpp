@@ -1,3 +1,4 @@
+// A cloud's bounding box, over its finite points.
 #include <pith/kernels/cpu/bounding_box.hpp>
 
 #undef HWY_TARGET_INCLUDE
@@ -46,7 +47,7 @@ namespace pith::kernels::cpu {
 HWY_EXPORT(bound);
 
 BoundingBox bounding_box(const float* xyz, std::int64_t size) {
-  return HWY_DYNAMIC_DISPATCH(bound)(xyz, size);
+  return PITH_DISPATCH(bound)(xyz, size);
 }
 
 }  // namespace pith::kernels::cpu

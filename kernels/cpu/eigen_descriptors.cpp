@@ -1,9 +1,12 @@
+// Eigen-descriptors on the CPU: the search, the sums of moments and the 3×3 solve in one pass, with
+// a query in each vector lane.
 #include <pith/kernels/eigen_descriptors.hpp>
 
 #include <algorithm>
 #include <array>
 #include <cmath>
 
+#include <pith/kernels/cpu/listed_neighbours.hpp>
 #include <pith/kernels/cpu/spatial_index.hpp>
 
 #undef HWY_TARGET_INCLUDE
@@ -36,12 +39,17 @@ HWY_INLINE Vector offset_of(const Points& p, const Points& origin) {
   return {p.x - origin.x, p.y - origin.y, p.z - origin.z};
 }
 
-/// Sums the moments of every ball around each of a packet's queries.
+// Sum by sum, since GCC assigns a struct of this size with a slow string instruction.
+HWY_INLINE void clear(Moments& moments) {
+  moments.combine(Moments::none(), [](Real& sum, Real zero) HWY_ATTR { sum = zero; });
+}
+
+/// Sums the moments of every ball around each of a group's queries.
 ///
 /// A point that is inside a ball for every query belongs to that ball's core. It is
-/// summed once for all the queries, a vector of points at a time. Only the points in the rim
+/// summed once for all the queries, a vector of points at a time. Only the points in the shell
 /// between core and outside are tested against each query.
-class BallMoments : public NearPacket {
+class BallMoments : public NearGroup {
  public:
   BallMoments(const EigenDescriptors& problem, const CloudIndex& index, const float* intensities)
       : index_(index), intensities_(intensities), scales_(problem.scale_count) {
@@ -50,19 +58,21 @@ class BallMoments : public NearPacket {
     }
   }
 
-  /// The packet must have a finite point.
-  void sum_around(const Packet& packet) {
-    aim_at(packet, reach_of(balls_[scales_ - 1].squared_radius));
-    pivot_ = broadcast(packet.point(0));
-    for (int s = 0; s < scales_; ++s) balls_[s].total = balls_[s].ring = Moments::none();
-
-    Walk(index_, *this).run();
+  void sum_around(const QueryGroup& group) {
+    for (int s = 0; s < scales_; ++s) {
+      clear(balls_[s].total);
+      clear(balls_[s].new_core);
+    }
+    if (!group.any_finite()) return;
+    set_queries(group, inclusive_bound(balls_[scales_ - 1].squared_radius));
+    pivot_ = broadcast(group.point(0));
+    Traversal(index_, *this).run();
 
     Moments core = Moments::none();
     for (int s = 0; s < scales_; ++s) {
       Ball& ball = balls_[s];
-      empty_rim(ball);
-      core.add(ball.ring);
+      flush_shell(ball);
+      core.add(ball.new_core);
       if (hn::AllTrue(kFloats, core.count == real(0))) continue;
       Moments shared = core;
       shared.combine(core,
@@ -81,30 +91,31 @@ class BallMoments : public NearPacket {
     const auto first_place = static_cast<std::int32_t>((&leaf - index_.leaves) * kFan);
     for (int i = 0; i < kFan; i += kLanes) {
       const Points p = points_of(leaf, i);
-      // The exact spread thins the rims, which pays for it only if there are several.
-      const auto [near, far] = scales_ > 1 ? spread_of(p) : rough_spread_of(p);
+      // The exact range thins the shells, which pays for it only if there are several.
+      const auto [near, far] = scales_ > 1 ? distance_range(p) : distance_bounds(p);
       const Ints places = hn::Iota(kInts, 0) + hn::Set(kInts, first_place + i);
       Mask open = near <= real(reach());
       const Floats intensity = intensities_at(leaf, i, open);
       for (int s = 0; s < scales_; ++s) {
         Ball& ball = balls_[s];
         const Mask core = hn::And(open, far < real(ball.squared_radius));
-        if (!hn::AllFalse(kFloats, core)) ball.ring.add_if(core, offset_of(p, pivot_), intensity);
+        if (!hn::AllFalse(kFloats, core))
+          ball.new_core.add_if(core, offset_of(p, pivot_), intensity);
         open = hn::AndNot(core, open);
-        add_to_rim(ball, hn::And(open, near < real(ball.squared_radius)), places);
+        add_to_shell(ball, hn::And(open, near < real(ball.squared_radius)), places);
       }
     }
   }
 
  private:
-  // Summing the rim a batch at a time also keeps rounding from growing with the ball.
-  static constexpr int kRimBatch = 128;
+  // Summing the shell a batch at a time also keeps rounding from growing with the ball.
+  static constexpr int kShellBatch = 128;
 
   struct Ball {
-    Moments total;  // A lane for each query.
-    Moments ring;   // The part of the core that is in no smaller ball's, about the pivot.
-    std::array<std::int32_t, kRimBatch + kLanes> rim;  // Places along the curve.
-    int rim_size = 0;
+    Moments total;     // A lane for each query.
+    Moments new_core;  // The part of the core that is in no smaller ball's, about the pivot.
+    std::array<std::int32_t, kShellBatch + kLanes> shell;  // Places along the curve.
+    int shell_size = 0;
     float squared_radius = 0;
   };
 
@@ -116,23 +127,22 @@ class BallMoments : public NearPacket {
                            hn::IfThenElseZero(hn::RebindMask(kInts, wanted), indices));
   }
 
-  HWY_INLINE void add_to_rim(Ball& ball, Mask rim, Ints places) {
-    const int size = ball.rim_size;
-    hn::StoreU(hn::Compress(places, hn::RebindMask(kInts, rim)), kInts, &ball.rim[size]);
-    ball.rim_size = size + count_of(rim);
-    if (ball.rim_size >= kRimBatch) empty_rim(ball);
+  HWY_INLINE void add_to_shell(Ball& ball, Mask shell, Ints places) {
+    const int size = ball.shell_size;
+    ball.shell_size = size + store_selected(places, shell, &ball.shell[size]);
+    if (ball.shell_size >= kShellBatch) flush_shell(ball);
   }
 
-  void empty_rim(Ball& ball) const {
-    ball.total.add(intensities_ != nullptr ? sum_rim<true>(ball) : sum_rim<false>(ball));
-    ball.rim_size = 0;
+  void flush_shell(Ball& ball) const {
+    ball.total.add(intensities_ != nullptr ? sum_shell<true>(ball) : sum_shell<false>(ball));
+    ball.shell_size = 0;
   }
 
   template <bool kWithIntensity>
-  [[nodiscard]] HWY_INLINE Moments sum_rim(const Ball& ball) const {
+  [[nodiscard]] HWY_INLINE Moments sum_shell(const Ball& ball) const {
     Moments sums = Moments::none();
-    for (int i = 0; i < ball.rim_size; ++i) {
-      const auto place = static_cast<std::uint32_t>(ball.rim[i]);
+    for (int i = 0; i < ball.shell_size; ++i) {
+      const auto place = static_cast<std::uint32_t>(ball.shell[i]);
       const IndexLeaf& leaf = index_.leaves[place / kFan];
       const std::uint32_t j = place % kFan;
       const Vector offset = offset_of(queries(), broadcast({leaf.x[j], leaf.y[j], leaf.z[j]}));
@@ -152,17 +162,20 @@ class BallMoments : public NearPacket {
   int scales_;
 };
 
-HWY_FLATTEN void write_shapes(const EigenDescriptors& problem, const Packet& packet, int slot,
-                              const Shape& shape) {
-  const Mask missing = hn::IsNaN(points_of(packet.leaf, packet.start).x);
-  std::array<Lanes, kMaxColumns> columns;
+HWY_NOINLINE HWY_FLATTEN Floats value_of(const Shape& shape, Column column) {
+  return shape.value(column);
+}
+
+void write_shapes(const EigenDescriptors& problem, const QueryGroup& group, int slot,
+                  const Shape& shape) {
+  const Mask missing = hn::IsNaN(points_of(group.leaf, group.start).x);
+  std::array<float*, kLanes> rows{};
+  for (int lane = 0; lane < group.size; ++lane) rows[lane] = problem.row(group.row(lane), slot);
   for (int c = 0; c < problem.column_count; ++c) {
-    hn::StoreU(hn::IfThenZeroElse(missing, shape.value(problem.columns[c])), kFloats,
-               columns[c].data());
-  }
-  for (int lane = 0; lane < packet.size; ++lane) {
-    float* row = problem.row(packet.row(lane), slot);
-    for (int c = 0; c < problem.column_count; ++c) row[c] = columns[c][lane];
+    Lanes lanes;
+    hn::StoreU(hn::IfThenZeroElse(missing, value_of(shape, problem.columns[c])), kFloats,
+               lanes.data());
+    for (int lane = 0; lane < group.size; ++lane) rows[lane][c] = lanes[lane];
   }
 }
 
@@ -170,73 +183,87 @@ HWY_NOINLINE HWY_FLATTEN Shape shape_of(const Moments& moments, Floats radius) {
   return Shape::of(moments, radius);
 }
 
-void describe_balls(const EigenDescriptors& problem, const Packet& packet, BallMoments& balls) {
-  const bool any_finite = packet.any_finite();
-  if (any_finite) balls.sum_around(packet);
+void describe_balls(const EigenDescriptors& problem, const QueryGroup& group, BallMoments& balls) {
+  balls.sum_around(group);
   LeastEntropy choice = LeastEntropy::start();
   for (int s = 0; s < problem.scale_count; ++s) {
-    const Shape shape =
-        shape_of(any_finite ? balls.moments(s) : Moments::none(), real(problem.scales[s].radius));
+    const Shape shape = shape_of(balls.moments(s), real(problem.scales[s].radius));
     if (problem.least == Entropy::none) {
-      write_shapes(problem, packet, problem.scales[s].slot, shape);
+      write_shapes(problem, group, problem.scales[s].slot, shape);
     } else {
       choice.offer(problem, shape);
     }
   }
-  if (problem.least != Entropy::none) write_shapes(problem, packet, 0, choice.best);
+  if (problem.least != Entropy::none) write_shapes(problem, group, 0, choice.best);
 }
 
-/// The neighbours' moments about the query, spread over the lanes.
-HWY_INLINE Moments sum_neighbours(const EigenDescriptors& problem, std::int64_t first_row,
-                                  Point query, const Shortlist& found) {
-  Moments sums = Moments::none();
-  for (int start = 0; start < found.size(); start += kLanes) {
-    const int count = std::min(kLanes, found.size() - start);
-    Lanes x = {}, y = {}, z = {}, intensity = {};
-    for (int i = 0; i < count; ++i) {
-      const std::int64_t row = first_row + found.indices()[start + i];
-      const Point point = load_point(problem.batch.points, row);
-      x[i] = point.x;
-      y[i] = point.y;
-      z[i] = point.z;
-      if (problem.intensities != nullptr) intensity[i] = problem.intensities[row];
-    }
-    const auto load = [](const Lanes& values)
-                          HWY_ATTR { return hn::LoadU(kFloats, values.data()); };
-    sums.add_if(hn::FirstN(kFloats, count),
-                offset_of({load(x), load(y), load(z)}, broadcast(query)), load(intensity));
-  }
-  return sums;
-}
-
-void describe_nearest(const EigenDescriptors& problem, const Packet& packet,
-                      NearestSearch& nearest) {
+/// The shapes of the k nearest points of a vector of queries.
+///
+/// @param neighbours  `neighbours(rank)` gives each query's neighbour of that rank, or -1.
+template <typename Neighbours>
+HWY_INLINE Shape shape_of_nearest(const float* xyz, const float* intensities, const Points& queries,
+                                  int k, const Neighbours& neighbours) {
+  constexpr int kBatch = 32;  // Summing in batches keeps rounding from growing with k.
   Moments moments = Moments::none();
   Floats farthest = real(0);
-  nearest.find(packet, [&](int lane, const Shortlist& found) HWY_ATTR {
-    if (found.size() == 0) return;
-    const Mask own = hn::Iota(kFloats, 0) == real(static_cast<float>(lane));
-    moments.combine(sum_neighbours(problem, packet.first_row, packet.point(lane), found),
-                    [&](Real& all, Real lanes)
-                        HWY_ATTR { all = select(own, hn::SumOfLanes(kFloats, lanes), all); });
-    farthest = select(own, real(found.last_distance()), farthest);
-  });
-  write_shapes(problem, packet, 0, shape_of(moments, square_root(farthest)));
+  for (int first = 0; first < k; first += kBatch) {
+    Moments sums = Moments::none();
+    for (int rank = first; rank < std::min(first + kBatch, k); ++rank) {
+      const Ints listed = neighbours(rank);
+      const Mask present = hn::RebindMask(kFloats, listed > all(-1));
+      const Ints indices = hn::Max(listed, all(0));
+      const Vector offset = offset_of(gather_points(xyz, indices), queries);
+      sums.add_if(
+          present, offset,
+          intensities != nullptr ? hn::GatherIndex(kFloats, intensities, indices) : real(0));
+      farthest = select(present, squared_length(offset.x, offset.y, offset.z), farthest);
+    }
+    moments.add(sums);
+  }
+  return shape_of(moments, square_root(farthest));
+}
+
+HWY_FLATTEN void describe_rows(const ListedNeighbours& lists, std::span<const Column> columns,
+                               float* values) {
+  alignas(64) std::array<std::array<std::int32_t, kLanes>, kMaxNeighbours> by_rank;
+  for (std::int32_t first = 0; first < lists.size; first += kLanes) {
+    const std::int32_t* rows = lists.indices + std::int64_t{first} * lists.row_length;
+    const int count = std::min(kLanes, lists.size - first);
+    for (int lane = 0; lane < kLanes; ++lane) {
+      const std::int32_t* row = rows + std::min(lane, count - 1) * std::ptrdiff_t{lists.row_length};
+      for (int rank = 0, k = lists.k; rank < k; ++rank) by_rank[rank][lane] = row[rank];
+    }
+    const Shape shape =
+        shape_of_nearest(lists.xyz, nullptr, load_points(lists.xyz, first, lists.size), lists.k,
+                         [&](int rank) HWY_ATTR { return hn::Load(kInts, by_rank[rank].data()); });
+    for (std::size_t c = 0; c < columns.size(); ++c) {
+      Lanes lanes;
+      hn::StoreU(value_of(shape, columns[c]), kFloats, lanes.data());
+      for (int i = 0; i < count; ++i) values[(first + i) * columns.size() + c] = lanes[i];
+    }
+  }
 }
 
 void describe_tile(const EigenDescriptors& problem, const SpatialIndex& index, Tile tile) {
   const Batch& batch = problem.batch;
+  const float* intensities =
+      problem.intensities != nullptr ? problem.intensities + batch.begin(tile.cloud) : nullptr;
   if (problem.k > 0) {
-    NearestSearch nearest(index[tile.cloud], problem.k, reach_of(kMaxRadius * kMaxRadius));
-    for_each_packet(batch, index, tile, [&](const Packet& packet) HWY_ATTR {
-      describe_nearest(problem, packet, nearest);
+    NearestSearch nearest(index[tile.cloud], true, problem.k,
+                          inclusive_bound(kMaxRadius * kMaxRadius));
+    const TopK* found = nullptr;
+    for_each_group(batch, index, tile, [&](const QueryGroup& group) HWY_ATTR {
+      if (group.start == 0) found = &nearest.find(group.leaf);
+      const auto neighbours = [&](int rank) HWY_ATTR { return found->indices(group.start, rank); };
+      write_shapes(problem, group, 0,
+                   shape_of_nearest(batch.xyz(tile.cloud), intensities,
+                                    points_of(group.leaf, group.start), problem.k, neighbours));
     });
   } else {
-    BallMoments balls(
-        problem, index[tile.cloud],
-        problem.intensities != nullptr ? problem.intensities + batch.begin(tile.cloud) : nullptr);
-    for_each_packet(batch, index, tile,
-                    [&](const Packet& packet) HWY_ATTR { describe_balls(problem, packet, balls); });
+    BallMoments balls(problem, index[tile.cloud], intensities);
+    for_each_group(batch, index, tile, [&](const QueryGroup& group) HWY_ATTR {
+      describe_balls(problem, group, balls);
+    });
   }
 }
 
@@ -247,7 +274,14 @@ HWY_AFTER_NAMESPACE();
 namespace pith::kernels {
 namespace cpu {
 HWY_EXPORT(describe_tile);
+HWY_EXPORT(describe_rows);
+
+void describe_listed(const ListedNeighbours& lists, std::span<const Column> columns,
+                     float* values) {
+  PITH_DISPATCH(describe_rows)(lists, columns, values);
 }
+
+}  // namespace cpu
 
 std::size_t scratch_bytes(const EigenDescriptors& problem, const Cpu& /*backend*/) {
   return measure<cpu::SpatialIndex>(problem.batch);
@@ -259,7 +293,7 @@ void run(const EigenDescriptors& problem, const Cpu& backend) {
   const SpatialIndex index(cutter, problem.batch);
   index.build(backend.threads);
   for_each_tile(problem.batch, backend.threads, [&](Tile tile) {
-    HWY_DYNAMIC_DISPATCH(describe_tile)(problem, index, tile);
+    PITH_DISPATCH(describe_tile)(problem, index, tile);
   });
 }
 

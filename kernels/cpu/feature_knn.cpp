@@ -1,3 +1,4 @@
+// kNN in feature space on the CPU, by brute force on blocks of 16 × 16 points.
 #include <algorithm>
 #include <array>
 #include <cfloat>
@@ -10,55 +11,58 @@
 #define HWY_TARGET_INCLUDE "pith/kernels/cpu/feature_knn.cpp"
 #include <hwy/foreach_target.h>
 
-#include <pith/kernels/cpu/shortlist-inl.hpp>
+#include <pith/kernels/cpu/top_k-inl.hpp>
 
 HWY_BEFORE_NAMESPACE();
 namespace pith::kernels::cpu::HWY_NAMESPACE {
 
 // Each vector of candidates that is loaded serves this many queries.
-constexpr int kQueries = 8;
+constexpr int kQueriesAtOnce = 8;
+
+/// The squared distances from each point of one block to each point of another.
+HWY_INLINE void measure_block(const float* queries, const float* candidates, std::int64_t channels,
+                              Fan<Fan<float>>& distances) {
+  for (int first = 0; first < kFan; first += kQueriesAtOnce) {
+    for (int start = 0; start < kFan; start += kLanes) {
+      Floats sums[kQueriesAtOnce];
+      for (Floats& sum : sums) sum = hn::Zero(kFloats);
+      for (std::int64_t c = 0; c < channels * kFan; c += kFan) {
+        const Floats candidate = hn::Load(kFloats, candidates + c + start);
+        for (int q = 0; q < kQueriesAtOnce; ++q) {
+          const Floats difference = candidate - all(queries[c + first + q]);
+          sums[q] = fused_multiply_add(difference, difference, sums[q]);
+        }
+      }
+      for (int q = 0; q < kQueriesAtOnce; ++q) {
+        hn::Store(sums[q], kFloats, &distances[first + q][start]);
+      }
+    }
+  }
+}
 
 /// @param blocks  The cloud's features as [block, channel, kFan], NaN past its end.
 void feature_knn_tile(const FeatureKnn& problem, const float* blocks, Tile tile) {
   const std::int64_t channels = problem.channels;
   const std::int32_t size = problem.batch.size(tile.cloud);
   const std::int32_t end = tile.start + tile.size;
-  const auto column_of = [&](std::int32_t i) {
-    return blocks + i / kFan * channels * kFan + i % kFan;
-  };
-  std::array<Shortlist, kQueries> found;
-  std::array<float, kQueries> reach;
+  TopK found(problem.rows.k, FLT_MAX);
+  alignas(64) Fan<Fan<float>> block_distances;
 
-  for (std::int32_t first = tile.start; first < end; first += kQueries) {
-    const float* queries = column_of(first);
-    for (Shortlist& list : found) list.reset(problem.rows.k);
-    reach.fill(FLT_MAX);
-    for (std::int32_t start = 0; start < size; start += kLanes) {
-      const float* candidates = column_of(start);
-      Floats sums[kQueries];
-      for (Floats& sum : sums) sum = hn::Zero(kFloats);
-      for (std::int64_t c = 0; c < channels * kFan; c += kFan) {
-        const Floats candidate = hn::Load(kFloats, candidates + c);
-        for (int q = 0; q < kQueries; ++q) {
-          const Floats difference = candidate - hn::Set(kFloats, queries[c + q]);
-          sums[q] = fused_multiply_add(difference, difference, sums[q]);
-        }
-      }
-      const Ints indices = hn::Iota(kInts, 0) + hn::Set(kInts, start);
-#pragma GCC unroll 8
-      for (int q = 0; q < kQueries; ++q) {
-        found[q].append(sums[q] <= hn::Set(kFloats, reach[q]), hn::BitCast(kInts, sums[q]),
-                        indices);
-      }
-      for (int q = 0; q < kQueries; ++q) {
-        if (HWY_LIKELY(!found[q].is_crowded())) continue;
-        found[q].sort();
-        reach[q] = found[q].last_distance();
+  for (std::int32_t first = tile.start; first < end; first += kFan) {
+    found.clear();
+    for (std::int32_t block = 0; block < size; block += kFan) {
+      measure_block(blocks + first * channels, blocks + block * channels, channels,
+                    block_distances);
+      for (int query = 0; query < kFan; ++query) {
+        found.offer(query, [&](int start, Floats& distances, Ints& indices) HWY_ATTR {
+          distances = hn::Load(kFloats, &block_distances[query][start]);
+          indices = hn::Iota(kInts, 0) + all(block + start);
+        });
       }
     }
-    for (int q = 0; q < std::min(kQueries, end - first); ++q) {
-      found[q].sort();
-      write_row(found[q], problem.rows, problem.batch.begin(tile.cloud) + first + q);
+    found.finish();
+    for (int query = 0; query < std::min(kFan, end - first); ++query) {
+      found.write_row(query, problem.rows, problem.batch.begin(tile.cloud) + first + query);
     }
   }
 }
@@ -115,7 +119,7 @@ void run(const FeatureKnn& problem, const Cpu& backend) {
   const FeatureBlocks blocks(cutter, problem);
   for_each_tile(problem.batch, backend.threads, [&](Tile tile) { blocks.fill(problem, tile); });
   for_each_tile(problem.batch, backend.threads, [&](Tile tile) {
-    HWY_DYNAMIC_DISPATCH(feature_knn_tile)(problem, blocks.of(tile.cloud), tile);
+    PITH_DISPATCH(feature_knn_tile)(problem, blocks.of(tile.cloud), tile);
   });
 }
 

@@ -1,4 +1,5 @@
-// The lowest indices in several balls. Highway includes this once for each instruction set.
+// Ball query as in PointNet++: the lowest indices inside each of several balls. Highway includes
+// this once for each instruction set.
 #if defined(PITH_KERNELS_CPU_FIRST_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef PITH_KERNELS_CPU_FIRST_INL
 #undef PITH_KERNELS_CPU_FIRST_INL
@@ -13,148 +14,184 @@
 #include <span>
 
 #include <pith/kernels/ball_query.hpp>
-#include <pith/kernels/cpu/pool-inl.hpp>
+#include <pith/kernels/cpu/point_list.hpp>
 #include <pith/kernels/cpu/search-inl.hpp>
-#include <pith/kernels/cpu/shortlist-inl.hpp>
 
 HWY_BEFORE_NAMESPACE();
 namespace pith::kernels::cpu::HWY_NAMESPACE {
 
-/// Finds the lowest indices in every ball around a packet's queries, with one walk.
+HWY_INLINE Points points_of(const PointList& list, std::int64_t start) {
+  return {hn::Load(kFloats, list.x + start), hn::Load(kFloats, list.y + start),
+          hn::Load(kFloats, list.z + start)};
+}
+
+/// Copies a tile of a cloud into the cloud's list.
+inline void list_points(const float* xyz, Tile tile, const PointList& list) {
+  const std::int32_t end = tile.start + tile.size;
+  for (std::int32_t i = tile.start; i < end; i += kLanes) {
+    const Points p = load_points(xyz, i, end);
+    const Mask finite = are_finite(p);
+    hn::Store(hn::IfThenElse(finite, p.x, all(INFINITY)), kFloats, list.x + i);
+    hn::Store(hn::IfThenElseZero(finite, p.y), kFloats, list.y + i);
+    hn::Store(hn::IfThenElseZero(finite, p.z), kFloats, list.z + i);
+    hn::Store(hn::Iota(kInts, 0) + all(i), kInts, list.index + i);
+  }
+}
+
+/// Writes a ball's row from the first `count` of `indices`, which may be read up to the ball's k.
+HWY_INLINE void write_ball(const BallQuery& problem, const Ball& ball, std::int64_t row,
+                           const std::int32_t* indices, int count) {
+  const int k = ball.k;
+  const std::int32_t padding = problem.pad_with_first && count > 0 ? indices[0] : -1;
+  std::int32_t* to = ball.indices + row * k;
+  if (ball.counts != nullptr) ball.counts[row] = count;
+  if (k < kLanes) {
+    for (int i = 0; i < k; ++i) to[i] = i < count ? indices[i] : padding;
+    return;
+  }
+  // The last vector overlaps the one before it, rather than the next row.
+  for (int i = 0; i < k; i += kLanes) {
+    const int start = std::min(i, k - kLanes);
+    const auto kept = hn::Iota(kInts, 0) < all(count - start);
+    hn::StoreU(hn::IfThenElse(kept, hn::LoadU(kInts, indices + start), all(padding)), kInts,
+               to + start);
+  }
+}
+
+/// Searches by filtering, with no index of the cloud and no sorting of candidates.
 ///
-/// A ball's core is the points that are inside it for every query. No query wants an index above
-/// the core's k-th lowest, so the walk passes over the branches that have none below it, and a huge
-/// ball costs little more than a small one. What is left is sorted by index once; each query then
-/// reads its rows off in order. If too much is left, the packet is halved, down to a single query,
-/// whose cores are its answer.
-class FirstSearch : public NearPacket {
+/// The queries are in Hilbert order, and are split in four again and again. Each part keeps, from
+/// its parent's list of points, those that one of its queries may want. Lists stay in index order,
+/// so a query reads its answer off the last list. Once k points are inside a ball for every query
+/// of a part, no later point matters to that ball, so a huge ball costs no more than a small one.
+class FirstSearch {
  public:
-  /// @param xyz  The cloud that `index` holds.
-  FirstSearch(const CloudIndex& index, const float* xyz, const BallQuery& problem)
-      : index_(index),
-        xyz_(xyz),
-        balls_(std::span(problem.balls).first(problem.ball_count)),
-        limit_(reach_of(problem.envelope().squared_radius)) {}
-
-  /// Calls `write(ball, row, indices, count)` for each query and ball. The indices may be read up
-  /// to the ball's k.
-  template <typename Write>
-  void find(const Packet& packet, const Write& write) {
-    if (packet.size == 1 || !packet.any_finite()) {
-      gather(packet);
-      for (std::size_t i = 0; i < packet.size * balls_.size(); ++i) {
-        const std::size_t b = i % balls_.size();
-        write(balls_[b], packet.row(static_cast<int>(i / balls_.size())), cores_[b].indices(),
-              cores_[b].size());
+  /// @param queries    The index of one cloud's queries.
+  /// @param size       Their number.
+  /// @param first_row  The place of that cloud's first query in the batch.
+  FirstSearch(const BallQuery& problem, const CloudIndex& queries, std::int32_t size,
+              std::int64_t first_row)
+      : problem_(problem), queries_(queries), size_(size), first_row_(first_row) {
+    // Insertion sort, by falling radius.
+    for (const Ball& ball : std::span(problem.balls).first(problem.ball_count)) {
+      std::size_t b = ball_count_++;
+      for (; b > 0 && balls_[b - 1]->squared_radius < ball.squared_radius; --b) {
+        balls_[b] = balls_[b - 1];
       }
-    } else if (gather(packet) && sort_candidates()) {
-      for (int lane = 0; lane < packet.size; ++lane) {
-        pool_.measure_from(packet.point(lane));
-        for (const Ball& ball : balls_) {
-          write(ball, packet.row(lane), row_.data(),
-                pool_.first_inside(ball.squared_radius, ball.k, row_.data()));
-        }
-      }
-    } else {
-      const int half = packet.size / 2;
-      find({packet.leaf, packet.start, half, packet.first_row}, write);
-      find({packet.leaf, packet.start + half, packet.size - half, packet.first_row}, write);
+      balls_[b] = &ball;
     }
   }
 
-  static std::int32_t priority(const IndexNode& node, int child, float /*gap*/) {
-    return node.lowest[child];
-  }
-
-  [[nodiscard]] HWY_INLINE bool admits(const IndexNode& node, int child, float gap) const {
-    bool wanted = false;
-    for (std::size_t b = 0; b < balls_.size(); ++b) {
-      wanted |= gap < balls_[b].squared_radius && node.lowest[child] < last_[b];
-    }
-    return wanted && (alone_ || (size_ < kCandidates && is_near_a_query(node, child)));
-  }
-
-  HWY_INLINE void visit(const IndexLeaf& leaf) {
-    for (int i = 0; i < kFan; i += kLanes) {
-      const Points p = points_of(leaf, i);
-      const auto [near, far] = alone_ ? rough_spread_of(p) : spread_of(p);
-      const Ints indices = hn::Load(kInts, &leaf.index[i]);
-      for (std::size_t b = 0; b < balls_.size(); ++b) {
-        cores_[b].append(is_wanted(b, far, indices), indices, indices);
-        if (HWY_UNLIKELY(cores_[b].is_crowded())) tighten(b);
+  /// Answers the queries of the leaves from `first` up to `last`.
+  ///
+  /// @param free  Room for lists.
+  HWY_NOINLINE void search(std::int32_t first, std::int32_t last, PointList list, PointList free) {
+    const Box box = box_of(first, last);
+    const PointList kept = filter(list, box, {balls_.data(), ball_count_}, free);
+    if (kept.x == free.x) free = free.after(round_up<std::int64_t>(kept.size, kFan));
+    if (last - first > 1) {
+      const std::int32_t step = ceil_div(last - first, 4);
+      for (std::int32_t start = first; start < last; start += step) {
+        search(start, std::min(start + step, last), kept, free);
       }
-      if (alone_) continue;
-      const Mask wanted = is_wanted(near, indices);
-      hn::StoreU(hn::Compress(near, wanted), kFloats, &near_[size_]);
-      hn::StoreU(hn::Compress(indices, hn::RebindMask(kInts, wanted)), kInts, &candidates_[size_]);
-      size_ += count_of(wanted);
+      return;
+    }
+    const IndexLeaf& leaf = queries_.leaves[first];
+    const int size = std::min(kFan, size_ - first * kFan);
+    for (std::size_t b = 0; b < ball_count_; ++b) {
+      const Ball& ball = *balls_[b];
+      prefetch_rows(leaf, size, ball.indices + first_row_ * ball.k, ball.k);
+      // The largest ball's points come early in the list, so filtering again would not pay.
+      answer(leaf, size, ball, b == 0 ? kept : filter(kept, box, {&balls_[b], 1}, free));
     }
   }
 
  private:
-  static constexpr int kCandidates = 4096;
-  static constexpr int kMostSorted = 640;  // Sorting takes a time that grows with its square.
+  struct Box {
+    Points low;
+    Points high;
+  };
 
-  [[nodiscard]] HWY_INLINE Mask is_wanted(std::size_t b, Floats distances, Ints indices) const {
-    return hn::AndNot(hn::RebindMask(kFloats, indices > hn::Set(kInts, last_[b])),
-                      distances < hn::Set(kFloats, balls_[b].squared_radius));
-  }
-
-  [[nodiscard]] HWY_INLINE Mask is_wanted(Floats distances, Ints indices) const {
-    Mask wanted = is_wanted(0, distances, indices);
-    for (std::size_t b = 1; b < balls_.size(); ++b)
-      wanted = hn::Or(wanted, is_wanted(b, distances, indices));
-    return wanted;
-  }
-
-  void tighten(std::size_t b) {
-    cores_[b].sort();
-    if (cores_[b].is_full()) last_[b] = cores_[b].last_index();
-  }
-
-  // Finds the cores, and for several queries the candidates, unless those are too many.
-  bool gather(const Packet& packet) {
-    size_ = 0;
-    alone_ = packet.size == 1;
-    for (std::size_t b = 0; b < balls_.size(); ++b) {
-      cores_[b].reset(balls_[b].k);
-      last_[b] = kNoIndex;
+  [[nodiscard]] HWY_INLINE Box box_of(std::int32_t first, std::int32_t last) const {
+    std::array<float, 3> low = {INFINITY, INFINITY, INFINITY};
+    std::array<float, 3> high = {-INFINITY, -INFINITY, -INFINITY};
+    for (std::int32_t leaf = first; leaf < last; ++leaf) {
+      const IndexNode& node = queries_.levels[0][leaf / kFan];
+      for (int axis = 0; axis < 3; ++axis) {
+        low[axis] = std::min(low[axis], node.low[axis][leaf % kFan]);
+        high[axis] = std::max(high[axis], node.high[axis][leaf % kFan]);
+      }
     }
-    if (!packet.any_finite()) return true;
-    aim_at(packet, limit_);
-    Walk(index_, *this).run();
-    for (std::size_t b = 0; b < balls_.size(); ++b) tighten(b);
-    return size_ < kCandidates;
+    return {broadcast({low[0], low[1], low[2]}), broadcast({high[0], high[1], high[2]})};
   }
 
-  // The bounds have fallen since most candidates were taken, so they are tested again.
-  bool sort_candidates() {
-    sorted_.reset(kMostSorted);
-    hn::StoreU(hn::Set(kFloats, INFINITY), kFloats, &near_[size_]);
-    hn::StoreU(hn::Zero(kInts), kInts, &candidates_[size_]);
-    for (int i = 0; i < size_; i += kLanes) {
-      const Ints indices = hn::Load(kInts, &candidates_[i]);
-      sorted_.append(is_wanted(hn::Load(kFloats, &near_[i]), indices), indices, indices);
-      if (sorted_.is_full()) return false;
+  /// Copies to `free` the points that a query in the box may want for some balls, which come by
+  /// falling radius. Returns `list` itself if they do not fit.
+  [[nodiscard]] HWY_NOINLINE HWY_FLATTEN static PointList filter(PointList list, const Box& given,
+                                                                 std::span<const Ball* const> balls,
+                                                                 PointList free) {
+    const Box box = given;  // Stores may alias anything that is not a local copy.
+    const std::int64_t room = free.size - 2 * kFan;
+    if (room < 0) return list;
+    std::int64_t size = 0;
+    std::int64_t i = 0;
+    for (const Ball* ball : balls) {
+      if (i >= list.size) break;
+      const Floats squared_radius = all(ball->squared_radius);
+      const auto count_inside_for_all = [&](const Points& p) HWY_ATTR {
+        return count_of(farthest_in_box(box.low, box.high, p) < squared_radius);
+      };
+      // The larger balls' points include all of this ball's so far.
+      std::int64_t missing = ball->k;
+      for (std::int64_t j = 0; j + kLanes <= size; j += kLanes) {
+        missing -= count_inside_for_all(points_of(free, j));
+      }
+      for (; i < list.size && missing > 0; i += kLanes) {
+        const Points p = points_of(list, i);
+        const Compactor near(nearest_in_box(box.low, box.high, p) < squared_radius);
+        if (near.count() == 0) continue;
+        near.store(p.x, free.x + size);
+        near.store(p.y, free.y + size);
+        near.store(p.z, free.z + size);
+        near.store(hn::Load(kInts, list.index + i), free.index + size);
+        size += near.count();
+        missing -= count_inside_for_all(p);
+        if (HWY_UNLIKELY(size > room)) return list;
+      }
     }
-    sorted_.sort();
-    pool_.assign(xyz_, {sorted_.indices(), static_cast<std::size_t>(sorted_.size())});
-    return true;
+    hn::StoreU(all(INFINITY), kFloats, free.x + size);
+    hn::StoreU(all(0.0F), kFloats, free.y + size);
+    hn::StoreU(all(0.0F), kFloats, free.z + size);
+    return free.slice(0, size);
   }
 
-  std::array<Shortlist, kMaxBalls> cores_;
-  Shortlist sorted_;
-  Pool pool_;
-  alignas(64) std::array<float, kCandidates + kFan> near_;
-  alignas(64) std::array<std::int32_t, kCandidates + kFan> candidates_;
-  std::array<std::int32_t, kMaxNeighbours + kFan> row_;
-  std::array<std::int32_t, kMaxBalls> last_ = {};
-  CloudIndex index_;
-  const float* xyz_;
-  std::span<const Ball> balls_;
-  float limit_;
-  int size_ = 0;
-  bool alone_ = false;
+  HWY_NOINLINE HWY_FLATTEN void answer(const IndexLeaf& leaf, int size, Ball ball, PointList list) {
+    const std::int64_t stride = ball.k + kLanes;
+    Fan<int> counts;
+    for (int query = 0; query < size; ++query) {
+      const Points from = broadcast({leaf.x[query], leaf.y[query], leaf.z[query]});
+      std::int32_t* row = &rows_[query * stride];
+      std::int64_t count = 0;
+      for (std::int64_t i = 0; i < list.size && count < ball.k; i += kLanes) {
+        const Mask inside = squared_distance(points_of(list, i), from) < all(ball.squared_radius);
+        count += store_selected(hn::Load(kInts, list.index + i), inside, row + count);
+      }
+      counts[query] = std::min(static_cast<int>(count), ball.k);
+    }
+    // Rows are read in a loop of their own, since a load stalls on a recent store that it overlaps.
+    for (int query = 0; query < size; ++query) {
+      write_ball(problem_, ball, first_row_ + leaf.index[query], &rows_[query * stride],
+                 counts[query]);
+    }
+  }
+
+  std::array<std::int32_t, kFan*(kMaxNeighbours + kLanes)> rows_;
+  std::array<const Ball*, kMaxBalls> balls_ = {};
+  std::size_t ball_count_ = 0;
+  const BallQuery& problem_;
+  CloudIndex queries_;
+  std::int32_t size_;
+  std::int64_t first_row_;
 };
 
 }  // namespace pith::kernels::cpu::HWY_NAMESPACE

@@ -1,3 +1,4 @@
+// Farthest point sampling on the CPU: chooses between the plain sweep and the pruned tree.
 #include <pith/kernels/cpu/fps.hpp>
 
 #include <algorithm>
@@ -49,7 +50,7 @@ std::int32_t run_fps_task(FpsTask task, std::byte* scratch) {
     if (task.start == task.size) return 0;
   }
   task.record(0, task.start, kUnreached);
-  return task.count == 1 ? 1 : HWY_DYNAMIC_DISPATCH(sample_cloud)(task, scratch);
+  return task.count == 1 ? 1 : PITH_DISPATCH(sample_cloud)(task, scratch);
 }
 
 void pad_picks(std::int32_t* row, std::int32_t picked, std::int32_t repeat_to, std::int32_t width) {

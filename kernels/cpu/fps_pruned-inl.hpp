@@ -54,6 +54,9 @@ class PrunedFps {
  private:
   static constexpr float kInfinity = std::numeric_limits<float>::infinity();
 
+  // Without a population-count instruction, std::has_single_bit is a call.
+  static bool is_one_bit(std::uint64_t nonzero) { return (nonzero & (nonzero - 1)) == 0; }
+
   static HWY_INLINE Ints lanewise_max(const Row<std::int32_t>& row) {
     Ints most = hn::Load(kInts, row.data());
     for (int lane = kLanes; lane < kWidth; lane += kLanes)
@@ -150,12 +153,12 @@ class PrunedFps {
   std::uint32_t locate(int level, std::uint32_t first, std::uint64_t holders,
                        std::int32_t farthest) const {
     std::uint32_t child = first + std::countr_zero(holders);
-    while (level >= 0 && HWY_LIKELY(std::has_single_bit(holders))) {
+    while (level >= 0 && HWY_LIKELY(is_one_bit(holders))) {
       first = child * (level == 0 ? kLeafPoints : kWidth);
       holders = holders_under(level--, child, hn::Set(kInts, farthest));
       child = first + std::countr_zero(holders);
     }
-    if (std::has_single_bit(holders)) return child;
+    if (is_one_bit(holders)) return child;
 
     std::uint32_t lowest = locate(level, child, 1, farthest);
     while ((holders &= holders - 1) != 0) {
@@ -192,8 +195,7 @@ class PrunedFps {
         const auto near =
             hn::Not(hn::Gt(hn::BitCast(kInts, to_box), hn::Load(kInts, &node.farthest[lane])));
         const Ints children = hn::Add(hn::Iota(kInts, lane), hn::Set(kInts, parents[i] * kWidth));
-        hn::StoreU(hn::Compress(children, near), kInts, level.reached + reached);
-        reached += count_of(near);
+        reached += store_selected(children, near, level.reached + reached);
       }
     }
     return reached;

@@ -1,3 +1,4 @@
+// Grid-average sampling on the CPU: a search for the cell size, and then each cell's mean.
 #include <pith/kernels/grid_average.hpp>
 
 #include <pith/kernels/cpu/bounding_box.hpp>
@@ -90,7 +91,7 @@ void sample(const GridAverage& problem, std::int64_t cloud, const Workspace& wor
   problem.pad(cloud, found);
   if (problem.labels == nullptr) return;
 
-  std::int32_t* cell_rows = work.slot_cells;  // The table is done with.
+  std::int32_t* cell_rows = work.slot_cells;  // The table is no longer needed.
   std::fill_n(cell_rows, cells, -1);
   for (std::int32_t row = 0; row < found; ++row) cell_rows[work.picks[row]] = row;
   std::int32_t* labels = problem.labels + problem.batch.begin(cloud);

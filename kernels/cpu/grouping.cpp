@@ -1,3 +1,4 @@
+// Grouping on the CPU: a gather of feature rows, and the scatter-add of its backward pass.
 #include <pith/kernels/grouping.hpp>
 
 #include <algorithm>
@@ -103,15 +104,11 @@ Parts parts_of(const Grouping& grouping, int threads) {
 }
 
 void gather_batch(const Group& problem, int threads) {
-  parts_of(problem, threads).for_each([&](Part part) {
-    HWY_DYNAMIC_DISPATCH(gather)(problem, part);
-  });
+  parts_of(problem, threads).for_each([&](Part part) { PITH_DISPATCH(gather)(problem, part); });
 }
 
 void scatter_batch(const GroupBackward& problem, int threads) {
-  parts_of(problem, threads).for_each([&](Part part) {
-    HWY_DYNAMIC_DISPATCH(scatter)(problem, part);
-  });
+  parts_of(problem, threads).for_each([&](Part part) { PITH_DISPATCH(scatter)(problem, part); });
 }
 
 }  // namespace

@@ -107,7 +107,7 @@ class Sorter {
   }
 
   void find_cells_of(Run run, const CellGrid& grid) {
-    const auto find = HWY_DYNAMIC_DISPATCH(find_cells);
+    const auto find = PITH_DISPATCH(find_cells);
     if (run.pass == 0) return find(xyz_, run.size, grid, cells_);
     std::array<float, 3 * kChunk> gathered;
     for (std::int32_t first = 0; first < run.size; first += kChunk) {

@@ -1,3 +1,4 @@
+// HybridPool on the CPU: each cloud's mean and maximum in one read, and the backward pass.
 #include <pith/kernels/hybrid_pool.hpp>
 
 #include <algorithm>
@@ -162,7 +163,7 @@ namespace {
 HWY_EXPORT(pool);
 
 void dispatch_pool(const HybridPool& problem, const Cpu& backend) {
-  HWY_DYNAMIC_DISPATCH(pool)(problem, backend);
+  PITH_DISPATCH(pool)(problem, backend);
 }
 
 // Every row but the winners' is the same, so one is computed and the rest are copies.
@@ -178,8 +179,8 @@ void spread_part(const HybridPoolBackward& problem, Part part) {
   for (std::int64_t c = 0; c < channels; ++c) out[c] = of_mean[c] / static_cast<float>(size);
   // The pattern doubles up to a few kilobytes, so that narrow rows are copied in long runs too.
   std::int64_t pattern = channels;
-  for (std::int64_t done = channels, all = (last - first) * channels; done < all;) {
-    const std::int64_t count = std::min(pattern, all - done);
+  for (std::int64_t done = channels, end = (last - first) * channels; done < end;) {
+    const std::int64_t count = std::min(pattern, end - done);
     std::copy_n(out, count, out + done);
     done += count;
     if (pattern < 1024) pattern = done;

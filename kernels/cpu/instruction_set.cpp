@@ -1,30 +1,90 @@
+// Reads PITH_ISA, and keeps pith's choice of instruction set apart from Highway's own.
 #include <pith/kernels/cpu/instruction_set.hpp>
 
-#include <hwy/highway.h>
+#include <algorithm>
+#include <array>
+#include <cstdlib>
+#include <span>
+#include <string>
+
+#include <fmt/core.h>
+#include <hwy/targets.h>
 
 namespace pith::kernels::cpu {
 namespace {
 
-std::string_view name_of(std::int64_t target) {
-  if (target == HWY_AVX3) return "AVX-512";
-  if (target == HWY_EMU128 || target == HWY_SCALAR) return "portable";
-  return hwy::TargetName(target);
+constexpr std::array<InstructionSet, 4> kKnown = {
+    {{HWY_AVX3, "avx512", "AVX-512"},
+     {HWY_AVX2, "avx2", "AVX2"},
+     {HWY_NEON, "neon", "NEON"},
+     {(HWY_TARGETS & HWY_EMU128) != 0 ? HWY_EMU128 : HWY_SCALAR, "portable", "portable"}}};
+
+std::string names_of(std::span<const InstructionSet> sets) {
+  std::string names;
+  for (const InstructionSet& set : sets) {
+    names += fmt::format("{}{}", names.empty() ? "" : ", ", set.name);
+  }
+  return names;
+}
+
+InstructionSet initial_instruction_set() {
+  const char* name = std::getenv("PITH_ISA");
+  if (name != nullptr && *name != '\0') return find_instruction_set(name, "PITH_ISA");
+  const std::vector<InstructionSet> sets = instruction_sets();
+  if (sets.empty()) {
+    throw BadInstructionSet("this build of pith is for another kind of processor", true);
+  }
+  return sets.front();
+}
+
+struct Selection {
+  Selection() { select(initial_instruction_set()); }
+
+  void select(const InstructionSet& set) {
+    current = set;
+    target.Update(set.highway_target);
+  }
+
+  InstructionSet current{};
+  hwy::ChosenTarget target;
+};
+
+Selection& selection() {
+  static Selection instance;
+  return instance;
 }
 
 }  // namespace
 
 std::vector<InstructionSet> instruction_sets() {
   std::vector<InstructionSet> sets;
-  for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
-    sets.push_back({target, name_of(target)});
+  for (const InstructionSet& set : kKnown) {
+    if ((hwy::SupportedTargets() & HWY_TARGETS & set.highway_target) != 0) sets.push_back(set);
   }
   return sets;
 }
 
-ForcedInstructionSet::ForcedInstructionSet(const InstructionSet& set) {
-  hwy::SetSupportedTargetsForTest(set.highway_target);
+InstructionSet find_instruction_set(std::string_view name, std::string_view source) {
+  const std::vector<InstructionSet> sets = instruction_sets();
+  const auto found = std::ranges::find(sets, name, &InstructionSet::name);
+  if (found != sets.end()) return *found;
+  const bool known = std::ranges::count(kKnown, name, &InstructionSet::name) > 0;
+  throw BadInstructionSet(fmt::format("{} is \"{}\", {}; this machine can run: {}", source, name,
+                                      known ? "which this processor or this build lacks"
+                                            : fmt::format("which is none of {}", names_of(kKnown)),
+                                      names_of(sets)),
+                          known);
 }
 
-ForcedInstructionSet::~ForcedInstructionSet() { hwy::SetSupportedTargetsForTest(0); }
+InstructionSet current_instruction_set() { return selection().current; }
+
+std::size_t dispatch_index() { return selection().target.GetIndex(); }
+
+ForcedInstructionSet::ForcedInstructionSet(const InstructionSet& set)
+    : previous_(current_instruction_set()) {
+  selection().select(set);
+}
+
+ForcedInstructionSet::~ForcedInstructionSet() { selection().select(previous_); }
 
 }  // namespace pith::kernels::cpu

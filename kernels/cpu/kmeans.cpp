@@ -1,3 +1,5 @@
+// k-means sampling on the CPU: Lloyd's algorithm, in which a leaf of points is compared only with
+// the centres near its box.
 #include <pith/kernels/kmeans.hpp>
 
 #include <algorithm>
@@ -56,26 +58,26 @@ HWY_INLINE float reach_of(const Leaf& leaf, const Centres& centres) {
   return hn::GetLane(hn::MaxOfLanes(kFloats, reach));
 }
 
-HWY_INLINE void assign_leaf(Leaf& leaf, const Centres& shortlist, float reach) {
+HWY_INLINE void assign_leaf(Leaf& leaf, const Centres& candidates, float reach) {
   Floats best[kLeafVectors];
   Ints labels[kLeafVectors];
   for (int v = 0; v < kLeafVectors; ++v) {
     best[v] = hn::Set(kFloats, INFINITY);
     labels[v] = hn::Zero(kInts);
   }
-  for (std::int32_t first = 0; first < shortlist.count; first += 64) {
+  for (std::int32_t first = 0; first < candidates.count; first += 64) {
     // 64 centres are tested before any is visited: the loop over the hits then ends less often.
     std::uint64_t hits = 0;
-    for (int i = 0; i < std::min(64, shortlist.count - first); i += kLanes) {
-      hits |= std::uint64_t{bits_of(within(shortlist, first + i, leaf.box, reach))} << i;
+    for (int i = 0; i < std::min(64, candidates.count - first); i += kLanes) {
+      hits |= std::uint64_t{bits_of(within(candidates, first + i, leaf.box, reach))} << i;
     }
     for (; hits != 0; hits &= hits - 1) {
       const std::int32_t c = first + std::countr_zero(hits);
-      const Points centre = broadcast({shortlist.x[c], shortlist.y[c], shortlist.z[c]});
+      const Points centre = broadcast({candidates.x[c], candidates.y[c], candidates.z[c]});
       for (int v = 0; v < kLeafVectors; ++v) {
         const Floats distance = squared_distance(load(leaf, v * kLanes), centre);
         labels[v] = hn::IfThenElse(hn::RebindMask(kInts, hn::Lt(distance, best[v])),
-                                   hn::Set(kInts, shortlist.labels[c]), labels[v]);
+                                   hn::Set(kInts, candidates.labels[c]), labels[v]);
         best[v] = hn::Min(best[v], distance);
       }
     }
@@ -84,7 +86,7 @@ HWY_INLINE void assign_leaf(Leaf& leaf, const Centres& shortlist, float reach) {
 }
 
 /// @param first_reach  A bound for points that have no centre yet; negative once they have.
-void assign_branch(std::span<Leaf> leaves, const Centres& centres, Centres shortlist,
+void assign_branch(std::span<Leaf> leaves, const Centres& centres, Centres candidates,
                    float first_reach) {
   float reaches[KmeansLayout::kBranchLeaves];
   float reach = 0;
@@ -99,11 +101,11 @@ void assign_branch(std::span<Leaf> leaves, const Centres& centres, Centres short
     const Mask near = within(centres, first, box, reach);
     for (std::uint32_t hits = bits_of(near); hits != 0; hits &= hits - 1) {
       const std::int32_t c = first + std::countr_zero(hits);
-      shortlist.set(shortlist.count, {centres.x[c], centres.y[c], centres.z[c]});
-      shortlist.labels[shortlist.count++] = c;
+      candidates.set(candidates.count, {centres.x[c], centres.y[c], centres.z[c]});
+      candidates.labels[candidates.count++] = c;
     }
   }
-  for (std::size_t l = 0; l < leaves.size(); ++l) assign_leaf(leaves[l], shortlist, reaches[l]);
+  for (std::size_t l = 0; l < leaves.size(); ++l) assign_leaf(leaves[l], candidates, reaches[l]);
 }
 
 }  // namespace
@@ -191,8 +193,8 @@ void cluster(const Kmeans& problem, std::int64_t cloud, KmeansLayout layout) {
                 const std::span own(
                     layout.leaves + first,
                     layout.leaves + std::min(leaves, first + KmeansLayout::kBranchLeaves));
-                HWY_DYNAMIC_DISPATCH(assign_branch)
-                (own, centres, layout.shortlist_of(thread), first_reach);
+                PITH_DISPATCH(assign_branch)
+                (own, centres, layout.candidates_of(thread), first_reach);
               });
     if (!move_points(layout, finite, frame)) break;
     for (std::int32_t c = 0; c < centres.count; ++c) {
@@ -210,30 +212,20 @@ void cluster(const Kmeans& problem, std::int64_t cloud, KmeansLayout layout) {
     labels[layout.order[i]] = layout.leaves[i / kLeafPoints].labels[i % kLeafPoints];
 }
 
-struct Sharing {
-  Sharing(const Kmeans& problem, int threads)
-      : across(clouds_at_once(problem.batch.clouds, threads)),
-        within(across > 1 ? 1 : threads),
-        bytes(measure<KmeansLayout>(problem, within)) {}
-
-  int across;
-  int within;
-  std::size_t bytes;
-};
-
 }  // namespace
 }  // namespace cpu
 
 std::size_t scratch_bytes(const Kmeans& problem, const Cpu& backend) {
-  const cpu::Sharing sharing(problem, backend.threads);
-  return sharing.across * sharing.bytes;
+  const cpu::ThreadSplit split(problem.batch.clouds, backend.threads);
+  return split.across_clouds * measure<cpu::KmeansLayout>(problem, split.within_cloud);
 }
 
 void run(const Kmeans& problem, const Cpu& backend) {
-  const cpu::Sharing sharing(problem, backend.threads);
-  cpu::share_out(problem.batch.clouds, sharing.across, [&](std::int64_t b, int worker) {
-    ScratchCutter cutter(backend.scratch + worker * sharing.bytes);
-    cpu::cluster(problem, b, cpu::KmeansLayout(cutter, problem, sharing.within));
+  const cpu::ThreadSplit split(problem.batch.clouds, backend.threads);
+  const std::size_t bytes = measure<cpu::KmeansLayout>(problem, split.within_cloud);
+  cpu::share_out(problem.batch.clouds, split.across_clouds, [&](std::int64_t b, int worker) {
+    ScratchCutter cutter(backend.scratch + worker * bytes);
+    cpu::cluster(problem, b, cpu::KmeansLayout(cutter, problem, split.within_cloud));
   });
 }
 

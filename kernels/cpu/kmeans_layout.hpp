@@ -1,3 +1,4 @@
+/// The data of k-means on the CPU, the same for every instruction set.
 #pragma once
 
 #include <algorithm>
@@ -55,17 +56,17 @@ struct KmeansLayout {
         sums(cutter.take<FixedSum>(most_centres)),
         order(cutter.take<std::int32_t>(problem.batch.max_size)),
         leaves(cutter.take<Leaf>(ceil_div(problem.batch.max_size, kLeafPoints))),
-        shortlists(cutter.take<std::byte>(threads * shortlist_bytes())),
+        candidate_lists(cutter.take<std::byte>(threads * list_bytes())),
         setup(cutter.take<std::byte>(
             std::max(static_cast<std::int64_t>(fps_task_bytes(problem.batch.max_size)),
                      16 * std::int64_t{problem.batch.max_size}))) {}
 
-  [[nodiscard]] std::int64_t shortlist_bytes() const {
+  [[nodiscard]] std::int64_t list_bytes() const {
     return static_cast<std::int64_t>(measure<Centres>(most_centres));
   }
 
-  [[nodiscard]] Centres shortlist_of(int thread) const {
-    ScratchCutter cutter(shortlists + thread * shortlist_bytes());
+  [[nodiscard]] Centres candidates_of(int thread) const {
+    ScratchCutter cutter(candidate_lists + thread * list_bytes());
     return {cutter, most_centres};
   }
 
@@ -76,7 +77,7 @@ struct KmeansLayout {
   FixedSum* sums;
   std::int32_t* order;
   Leaf* leaves;
-  std::byte* shortlists;
+  std::byte* candidate_lists;
   std::byte* setup;  ///< FPS's scratch, and then the sort's.
 };
 

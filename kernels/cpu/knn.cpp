@@ -1,3 +1,4 @@
+// kNN in xyz on the CPU: builds the spatial index, and shares the queries among threads.
 #include <pith/kernels/knn.hpp>
 
 #include <cmath>
@@ -14,10 +15,16 @@ HWY_BEFORE_NAMESPACE();
 namespace pith::kernels::cpu::HWY_NAMESPACE {
 
 void knn_tile(const Knn& problem, const SearchIndex& index, Tile tile) {
-  NearestSearch nearest(index.clouds[tile.cloud], problem.rows.k, INFINITY);
-  for_each_packet(problem.search.queries, index.queries, tile, [&](const Packet& packet) HWY_ATTR {
-    nearest.find(packet, [&](int lane, const Shortlist& found)
-                             HWY_ATTR { write_row(found, problem.rows, packet.row(lane)); });
+  NearestSearch nearest(index.clouds[tile.cloud], index.is_self, problem.rows.k, INFINITY);
+  const std::int64_t first_row = problem.search.queries.begin(tile.cloud);
+  for_each_leaf(index.queries, tile, [&](const IndexLeaf& leaf, int size) HWY_ATTR {
+    const auto& [k, indices, distances] = problem.rows;
+    prefetch_rows(leaf, size, indices + first_row * k, k);
+    if (distances != nullptr) prefetch_rows(leaf, size, distances + first_row * k, k);
+    const TopK& found = nearest.find(leaf);
+    for (int query = 0; query < size; ++query) {
+      found.write_row(query, problem.rows, first_row + leaf.index[query]);
+    }
   });
 }
 
@@ -40,7 +47,7 @@ void run(const Knn& problem, const Cpu& backend) {
   const SearchIndex index(cutter, problem.search);
   index.build(backend.threads);
   for_each_tile(problem.search.queries, backend.threads, [&](Tile tile) {
-    HWY_DYNAMIC_DISPATCH(knn_tile)(problem, index, tile);
+    PITH_DISPATCH(knn_tile)(problem, index, tile);
   });
 }
 

@@ -1,4 +1,5 @@
-// The k nearest points. Highway includes this once for each instruction set.
+// Exact k-nearest-neighbour search in the spatial index. Highway includes this once for each
+// instruction set.
 #if defined(PITH_KERNELS_CPU_NEAREST_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef PITH_KERNELS_CPU_NEAREST_INL
 #undef PITH_KERNELS_CPU_NEAREST_INL
@@ -7,159 +8,181 @@
 #endif
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstdint>
 
-#include <pith/kernels/cpu/pool-inl.hpp>
 #include <pith/kernels/cpu/search-inl.hpp>
-#include <pith/kernels/cpu/shortlist-inl.hpp>
+#include <pith/kernels/cpu/top_k-inl.hpp>
 
 HWY_BEFORE_NAMESPACE();
 namespace pith::kernels::cpu::HWY_NAMESPACE {
 
-/// Pools every point within a squared distance of a packet's queries, and some more.
-class PoolFiller : public NearPacket {
+/// A visitor for Traversal that finds a leaf whose box is nearest to a point.
+class NearestLeaf {
  public:
-  explicit PoolFiller(Pool& pool) : pool_(pool) {}
-
-  /// Fails if they are too many.
-  bool fill(const CloudIndex& index, const Packet& packet, float reach) {
-    aim_at(packet, reach);
-    pool_.clear();
-    Walk(index, *this).run();
-    if (pool_.is_full()) return false;
-    pool_.close();
-    return true;
-  }
-
-  [[nodiscard]] HWY_INLINE bool admits(const IndexNode& node, int child, float /*gap*/) const {
-    return !pool_.is_full() && is_near_a_query(node, child);
-  }
-
-  HWY_INLINE void visit(const IndexLeaf& leaf) {
-    for (int i = 0; i < kFan; i += kLanes) {
-      const Points p = points_of(leaf, i);
-      pool_.append(rough_spread_of(p).near <= hn::Set(kFloats, reach()), p,
-                   hn::Load(kInts, &leaf.index[i]));
-    }
-  }
-
- private:
-  Pool& pool_;
-};
-
-/// Finds the k nearest points within a fixed squared distance, for one packet after another.
-///
-/// Most of a search's work goes on candidates that a good bound would have ruled out. Queries come
-/// in Hilbert order, so the last ones' k-th distances are a good guess at it. A guess that finds k
-/// points has found the right ones, and one that does not is widened: guesses change the time that
-/// a search takes, never its result.
-class NearestSearch {
- public:
-  NearestSearch(const CloudIndex& index, std::int32_t k, float limit)
-      : index_(index), k_(k), limit_(limit), last_distance_(limit) {}
-
-  /// Calls `function(lane, sorted shortlist)` for each query.
-  template <typename Function>
-  HWY_INLINE void find(const Packet& packet, const Function& function) {
-    const bool pooled = kLanes > 1 && packet.any_finite() && fill_pool(packet);
-    float sum = 0;
-    for (int lane = 0; lane < packet.size; ++lane) {
-      find_one(packet.point(lane), pooled);
-      sum += last_distance_;
-      function(lane, found_);
-    }
-    mean_distance_ = sum / static_cast<float>(packet.size);
-  }
+  NearestLeaf(const CloudIndex& index, Point query) : leaves_(index.leaves), query_(query) {}
 
   [[nodiscard]] Point low() const { return query_; }
   [[nodiscard]] Point high() const { return query_; }
-  [[nodiscard]] float reach() const { return reach_; }
+  [[nodiscard]] float reach() const { return gap_; }
+  [[nodiscard]] std::int32_t number() const { return number_; }
   static float priority(const IndexNode& /*node*/, int /*child*/, float gap) { return gap; }
 
-  // Looking at the index too keeps a heap of coincident points from costing its size squared.
-  [[nodiscard]] bool admits(const IndexNode& node, int child, float gap) const {
-    return gap < reach_ || (gap == reach_ && node.lowest[child] < last_index_);
+  bool admits(const IndexNode& /*node*/, int /*child*/, float gap) {
+    admitted_gap_ = gap;
+    return gap < gap_;
   }
 
-  HWY_INLINE void visit(const IndexLeaf& leaf) {
-    for (int i = 0; i < kFan; i += kLanes) {
-      const Floats distances = squared_distance(points_of(leaf, i), broadcast(query_));
-      found_.append(distances <= hn::Set(kFloats, reach_), hn::BitCast(kInts, distances),
-                    hn::Load(kInts, &leaf.index[i]));
-    }
-    if (HWY_UNLIKELY(found_.is_crowded())) {
-      found_.sort();
-      reach_ = found_.last_distance();
-      last_index_ = found_.last_index();
-    }
+  void visit(const IndexLeaf& leaf) {
+    gap_ = admitted_gap_;
+    number_ = static_cast<std::int32_t>(&leaf - leaves_);
   }
 
  private:
-  // Margins on squared distances. On laser scans, times change little for a third more or less.
-  static constexpr float kPoolMargin = 2.2F;
-  static constexpr float kQueryMargin = 1.4F;
-  static constexpr int kPoolAttempts = 5;
+  const IndexLeaf* leaves_;
+  Point query_;
+  float gap_ = INFINITY;
+  float admitted_gap_ = 0;
+  std::int32_t number_ = 0;
+};
 
-  HWY_INLINE void find_one(Point query, bool pooled) {
-    found_.reset(k_);
-    if (std::isnan(query.x)) return;
-    query_ = query;
-    if (!pooled || !select_from_pool()) walk();
-    found_.sort();
-    last_distance_ = found_.is_full() ? found_.last_distance() : limit_;
-  }
+/// Finds the k nearest points within a squared distance, for one leaf of queries after another.
+///
+/// Each query first takes its seeds, the leaves around its own place on the Hilbert curve. Their
+/// k-th distance bounds the search. The tree is then searched breadth first, with the work of all
+/// 16 queries in one list for each level. Boxes that pass are compacted into the list of the level
+/// below, so the loops have no branch that depends on a box or a point.
+class NearestSearch {
+ public:
+  /// @param is_self  Whether the queries are the leaves of `index` itself.
+  /// @param limit    No neighbour's squared distance is above it. Negative if there are none.
+  NearestSearch(const CloudIndex& index, bool is_self, std::int32_t k, float limit)
+      : found_(k, std::max(limit, 0.0F)),
+        index_(index),
+        seeds_(std::min((2 * k + 3 * kFan / 2) / kFan, index.leaf_count)),
+        is_self_(is_self),
+        finds_any_(limit >= 0 && index.height > 0) {}
 
-  bool fill_pool(const Packet& packet) {
-    if (mean_distance_ < 0) {
-      find_one(packet.point(0), false);
-      mean_distance_ = last_distance_;
+  /// Query i of the result is point i of the leaf.
+  HWY_NOINLINE const TopK& find(const IndexLeaf& queries) {
+    found_.clear();
+    queries_ = &queries;
+    // Points that are not finite come last.
+    int count = 0;
+    for (int i = 0; i < kFan && finds_any_; i += kLanes) {
+      count += count_of(hn::Not(hn::IsNaN(hn::Load(kFloats, &queries.x[i]))));
     }
-    pool_reach_ = std::min(kPoolMargin * mean_distance_, limit_);
-    return PoolFiller(pool_).fill(index_, packet, pool_reach_);
+    if (count > 0) {
+      visit_seeds(count);
+      Task* roots = tasks_[index_.height].data();
+      for (int query = 0; query < count; ++query) roots[query] = query;
+      expand(index_.height - 1, count);
+    }
+    found_.finish();
+    return found_;
   }
 
-  // Looks for a bound with k points inside it, and not many more.
-  HWY_INLINE bool select_from_pool() {
-    pool_.measure_from(query_);
-    float bound = std::min(kQueryMargin * last_distance_, pool_reach_);
-    for (int attempt = 0; attempt < kPoolAttempts; ++attempt) {
-      const int count = pool_.count_within(bound);
-      if (count <= found_.room() && (count >= k_ || bound == limit_)) {
-        pool_.list_within(bound, found_);
-        return true;
+ private:
+  /// A node's or a leaf's number, above the four bits of a query's.
+  using Task = std::int32_t;
+
+  /// A longer list is worked off before it grows, so that tighter bounds can prune the rest.
+  static constexpr int kTasks = 128;
+
+  [[nodiscard]] HWY_INLINE Point point_of(int query) const {
+    return {queries_->x[query], queries_->y[query], queries_->z[query]};
+  }
+
+  HWY_INLINE void visit_leaf(int query, std::int32_t number) {
+    const IndexLeaf& leaf = index_.leaves[number];
+    const Points from = broadcast(point_of(query));
+    found_.offer(query, [&](int start, Floats& distances, Ints& indices) HWY_ATTR {
+      distances = squared_distance(points_of(leaf, start), from);
+      indices = hn::Load(kInts, &leaf.index[start]);
+    });
+  }
+
+  HWY_INLINE void visit_seeds(int count) {
+    for (int query = 0; query < count; ++query) {
+      std::int32_t position = 0;
+      if (is_self_) {
+        position = static_cast<std::int32_t>(queries_ - index_.leaves) * kFan + query;
+      } else {
+        NearestLeaf nearest(index_, point_of(query));
+        Traversal(index_, nearest).run();
+        position = nearest.number() * kFan + kFan / 2;
       }
-      if (count < k_ && bound == pool_reach_) break;
-      // Scanned points lie on surfaces, so their number grows about as the squared distance does.
-      bound =
-          std::min(bound * kQueryMargin * static_cast<float>(k_) / static_cast<float>(count + 1),
-                   pool_reach_);
+      const std::int32_t first = (position - (seeds_ - 1) * kFan / 2) / kFan;
+      first_seed_[query] = std::clamp(first, 0, index_.leaf_count - seeds_);
     }
-    last_distance_ = std::max(last_distance_, bound);
-    return false;
+    for (int seed = 0; seed < seeds_; ++seed) {
+      for (int query = 0; query < count; ++query) visit_leaf(query, first_seed_[query] + seed);
+    }
+    found_.tighten();
   }
 
-  HWY_NOINLINE void walk() {
-    for (const float bound : {kQueryMargin * last_distance_, 5 * last_distance_, limit_}) {
-      found_.reset(k_);
-      reach_ = std::min(bound, limit_);
-      last_index_ = kNoIndex;
-      Walk(index_, *this).run();
-      if (found_.is_full() || bound >= limit_) break;
+  /// Lists the children of a task's node that may hold a better neighbour, and returns how many.
+  template <bool kAreLeaves>
+  HWY_INLINE int list_children(const IndexNode* nodes, Task task, Task* children) const {
+    const int query = task % kFan;
+    const std::int32_t first_child = task - query;
+    const IndexNode& node = nodes[task >> kFanShift];
+    const Points from = broadcast(point_of(query));
+    int count = 0;
+    for (int i = 0; i < kFan; i += kLanes) {
+      const auto gap = [&](int axis, Floats value) HWY_ATTR {
+        const Floats above = hn::Max(value, hn::Load(kFloats, &node.low[axis][i]));
+        return hn::Min(above, hn::Load(kFloats, &node.high[axis][i])) - value;
+      };
+      // The lowest index matters too, or a heap of coincident points would cost its size squared.
+      Mask wanted =
+          found_.improves(query, squared_length(gap(0, from.x), gap(1, from.y), gap(2, from.z)),
+                          hn::Load(kInts, &node.lowest[i]));
+      const Ints numbers = hn::Iota(kInts, 0) + all(first_child + i);
+      if constexpr (kAreLeaves) {
+        const Ints seed = numbers - all(first_seed_[query]);
+        wanted =
+            hn::And(wanted, hn::RebindMask(kFloats, hn::Or(seed<all(0), seed> all(seeds_ - 1))));
+      }
+      count +=
+          store_selected(hn::ShiftLeft<kFanShift>(numbers) | all(query), wanted, children + count);
+    }
+    return count;
+  }
+
+  /// Works off the first `count` tasks for the nodes of a level, and all that lies below them.
+  HWY_NOINLINE HWY_FLATTEN void expand(int level, int count) {
+    const Task* tasks = tasks_[level + 1].data();
+    const IndexNode* nodes = index_.levels[level];
+    Task* children = tasks_[level].data();
+    for (int done = 0; done < count;) {
+      int listed = 0;
+      if (level > 0) {
+        for (; done < count && listed < kTasks; ++done) {
+          listed += list_children<false>(nodes, tasks[done], children + listed);
+        }
+        expand(level - 1, listed);
+        continue;
+      }
+      for (; done < count && listed < kTasks; ++done) {
+        listed += list_children<true>(nodes, tasks[done], children + listed);
+      }
+      for (int i = 0; i < listed; ++i)
+        visit_leaf(children[i] & (kFan - 1), children[i] >> kFanShift);
     }
   }
 
-  Shortlist found_;
-  Pool pool_;
+  static_assert(TopK::kQueries == kFan);
+
+  TopK found_;
+  std::array<std::array<Task, kTasks + 2 * kFan>, kMaxHeight + 1> tasks_;  // From the leaves up.
+  Fan<std::int32_t> first_seed_;
   CloudIndex index_;
-  std::int32_t k_;
-  float limit_;
-  float last_distance_;       // To the last query's k-th neighbour.
-  float mean_distance_ = -1;  // Over the last packet; negative before the first.
-  float pool_reach_ = 0;
-  Point query_ = {};
-  float reach_ = 0;
-  std::int32_t last_index_ = kNoIndex;
+  const IndexLeaf* queries_ = nullptr;
+  std::int32_t seeds_;
+  bool is_self_;
+  bool finds_any_;
 };
 
 }  // namespace pith::kernels::cpu::HWY_NAMESPACE

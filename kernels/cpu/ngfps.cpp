@@ -1,3 +1,4 @@
+// NGFPS on the CPU: a non-uniform grid picks the candidates, and FPS samples them.
 #include <pith/kernels/ngfps.hpp>
 
 #include <pith/kernels/cpu/fps.hpp>

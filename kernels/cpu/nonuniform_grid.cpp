@@ -1,3 +1,4 @@
+// Non-uniform grid sampling on the CPU: k-d splits of the cloud, with one pick from each box.
 #include <pith/kernels/nonuniform_grid.hpp>
 
 #include <algorithm>
@@ -15,7 +16,7 @@ using Key = std::uint64_t;
 std::int32_t index_of(Key key) { return static_cast<std::int32_t>(key); }
 
 /// Puts keys[rank] in its sorted place, with the smaller keys before it. Around a median every
-/// comparison is a coin toss, so this partitions without branching on them.
+/// comparison is unpredictable, so this partitions without branching on them.
 void select(Key* keys, std::int64_t size, std::int64_t rank) {
   for (int rounds = 0; size > 2; ++rounds) {
     if (rounds == 64) return std::nth_element(keys, keys + rank, keys + size);

@@ -1,3 +1,4 @@
+/// Cuts each cloud's work into parts, for batches with fewer clouds than threads.
 #pragma once
 
 #include <algorithm>

@@ -6,7 +6,6 @@
 #define PITH_KERNELS_CPU_POINTS_INL
 #endif
 
-#include <algorithm>
 #include <array>
 #include <limits>
 
@@ -34,10 +33,38 @@ HWY_INLINE Points load_points(const float* xyz, std::int32_t first, std::int32_t
     return p;
   }
   std::array<float, 3 * kLanes> tail;
-  tail.fill(std::numeric_limits<float>::quiet_NaN());
-  if (first < size) std::copy_n(xyz + 3 * std::int64_t{first}, 3 * (size - first), tail.data());
+  for (int i = 0; i < 3 * kLanes; ++i) {
+    const std::int64_t at = 3 * std::int64_t{first} + i;
+    tail[i] = at < 3 * std::int64_t{size} ? xyz[at] : std::numeric_limits<float>::quiet_NaN();
+  }
   hn::LoadInterleaved3(kFloats, tail.data(), p.x, p.y, p.z);
   return p;
+}
+
+/// The points at some indices. Plain loads and a transposition beat three gather instructions.
+HWY_INLINE Points gather_points(const float* xyz, Ints indices) {
+  std::array<std::int32_t, kLanes> at;
+  hn::StoreU(indices, kInts, at.data());
+#if HWY_TARGET == HWY_SCALAR
+  return broadcast(load_point(xyz, at[0]));
+#else
+  const auto row = [&](int lane) HWY_ATTR {
+    return join_quads(kFloats, [&](int quad) HWY_ATTR {
+      // (x, y, y, z), which reads nothing past the point.
+      const float* point = xyz + 3 * std::int64_t{at[4 * quad + lane]};
+      const hn::FixedTag<float, 2> pair;
+      return hn::Combine(hn::FixedTag<float, 4>(), hn::LoadU(pair, point + 1),
+                         hn::LoadU(pair, point));
+    });
+  };
+  const Floats rows[4] = {row(0), row(1), row(2), row(3)};
+  const Floats xy02 = hn::InterleaveLower(kFloats, rows[0], rows[2]);
+  const Floats xy13 = hn::InterleaveLower(kFloats, rows[1], rows[3]);
+  const Floats yz02 = hn::InterleaveUpper(kFloats, rows[0], rows[2]);
+  const Floats yz13 = hn::InterleaveUpper(kFloats, rows[1], rows[3]);
+  return {hn::InterleaveLower(kFloats, xy02, xy13), hn::InterleaveUpper(kFloats, xy02, xy13),
+          hn::InterleaveUpper(kFloats, yz02, yz13)};
+#endif
 }
 
 HWY_INLINE Mask are_finite(const Points& p) {

@@ -9,7 +9,6 @@
 #include <algorithm>
 #include <bit>
 
-#include <pith/kernels/cpu/bounding_box.hpp>
 #include <pith/kernels/cpu/parts.hpp>
 #include <pith/kernels/cpu/projection_stage-inl.hpp>
 #include <pith/kernels/projection.hpp>
@@ -39,15 +38,12 @@ class Renderer {
     std::int32_t count = 0;
     for (std::int32_t i = 0; i < size; i += kLanes) {
       const Points points = load_points(xyz, i, size);
-      const Mask finite = are_finite(points);
-      const auto keep = [&](Floats values, float origin, float* to) {
-        hn::StoreU(hn::Compress(hn::Sub(hn::Mul(values, all(0.25F)), all(origin)), finite), kFloats,
-                   to + count);
-      };
-      keep(points.x, centre.x, x_);
-      keep(points.y, centre.y, y_);
-      keep(points.z, centre.z, z_);
-      count += append(hn::Iota(kInts, i), hn::RebindMask(kInts, finite), indices_ + count);
+      const Compactor finite(are_finite(points));
+      finite.store(points.x * all(0.25F) - all(centre.x), x_ + count);
+      finite.store(points.y * all(0.25F) - all(centre.y), y_ + count);
+      finite.store(points.z * all(0.25F) - all(centre.z), z_ + count);
+      finite.store(hn::Iota(kInts, 0) + all(i), indices_ + count);
+      count += finite.count();
     }
     count_ = count;
     for (float* axis : {x_, y_, z_}) hn::StoreU(hn::Zero(kFloats), kFloats, axis + count);
@@ -129,11 +125,10 @@ class Renderer {
   std::int32_t count_ = 0;
 };
 
-inline void project_views(const DepthProjection& problem, Part part, std::byte* workspace) {
+inline void project_views(const DepthProjection& problem, const DepthFrame& frame, Part part,
+                          std::byte* workspace) {
   const float* xyz = problem.batch.xyz(part.cloud);
   const std::int32_t size = problem.batch.size(part.cloud);
-  const BoundingBox box = bounding_box(xyz, size);
-  const DepthFrame frame(problem, box.empty() ? BoundingBox{} : box);
   ScratchCutter cutter(workspace);
   Renderer renderer(cutter, problem);
   renderer.load(xyz, size, frame.centre);

@@ -18,15 +18,6 @@ namespace pith::kernels::cpu::HWY_NAMESPACE {
 /// Points or voxels that go from a vector loop to a scalar one at a time, through the L1 cache.
 constexpr int kStage = 512;
 
-HWY_INLINE Floats all(float value) { return hn::Set(kFloats, value); }
-HWY_INLINE Ints all(std::int32_t value) { return hn::Set(kInts, value); }
-
-/// Stores the chosen lanes, and junk up to a whole vector. Returns how many were chosen.
-HWY_INLINE std::int32_t append(Ints values, hn::Mask<IntTag> chosen, std::int32_t* to) {
-  hn::StoreU(hn::Compress(values, chosen), kInts, to);
-  return count_of(chosen);
-}
-
 /// Calls visit(i, places[i]) for each i below `count`, where `visit` stores to that place. A load
 /// may have to wait for the address of every store before it, so places are read several at a time.
 template <typename Visit>

@@ -1,4 +1,5 @@
-// Walks the spatial index. Highway includes this once for each instruction set.
+// Box distances, and depth-first traversal of the spatial index. Highway includes this once for
+// each instruction set.
 #if defined(PITH_KERNELS_CPU_SEARCH_INL) == defined(HWY_TARGET_TOGGLE)
 #ifdef PITH_KERNELS_CPU_SEARCH_INL
 #undef PITH_KERNELS_CPU_SEARCH_INL
@@ -24,17 +25,23 @@ HWY_INLINE Floats gap_between(Floats low, Floats high, Floats other_low, Floats 
 }
 
 /// The largest squared distance that is inside a ball; negative if there is none.
-HWY_INLINE float reach_of(float squared_radius) {
+HWY_INLINE float inclusive_bound(float squared_radius) {
   return squared_radius > 0 ? std::bit_cast<float>(std::bit_cast<std::int32_t>(squared_radius) - 1)
                             : -1;
 }
 
-/// From each of some points to a box. It means nothing for a point that is NaN.
-HWY_INLINE Floats squared_gaps(Point low, Point high, const Points& p) {
-  const Points from = broadcast(low);
-  const Points to = broadcast(high);
-  return squared_length(gap_between(from.x, to.x, p.x, p.x), gap_between(from.y, to.y, p.y, p.y),
-                        gap_between(from.z, to.z, p.z, p.z));
+/// The squared distance from each of some points to the nearest point of a box. It means nothing
+/// for a point that is NaN.
+HWY_INLINE Floats nearest_in_box(const Points& low, const Points& high, const Points& p) {
+  return squared_length(hn::Min(hn::Max(p.x, low.x), high.x) - p.x,
+                        hn::Min(hn::Max(p.y, low.y), high.y) - p.y,
+                        hn::Min(hn::Max(p.z, low.z), high.z) - p.z);
+}
+
+/// The squared distance from each of some points to the farthest corner of a box.
+HWY_INLINE Floats farthest_in_box(const Points& low, const Points& high, const Points& p) {
+  return squared_length(hn::Max(p.x - low.x, high.x - p.x), hn::Max(p.y - low.y, high.y - p.y),
+                        hn::Max(p.z - low.z, high.z - p.z));
 }
 
 HWY_INLINE Points points_of(const IndexLeaf& leaf, int start) {
@@ -42,18 +49,18 @@ HWY_INLINE Points points_of(const IndexLeaf& leaf, int start) {
           hn::Load(kFloats, &leaf.z[start])};
 }
 
-/// Shows a visitor the leaves near a box. The visitor has:
+/// Calls a visitor for the leaves near a box, depth first. The visitor has:
 ///
 ///     Point low(), high()            The box.
 ///     float reach()                  No squared distance above it matters. It may shrink.
-///     bool admits(node, child, gap)  The last word on a child within reach.
+///     bool admits(node, child, gap)  Whether to enter a child that is within reach.
 ///     priority(node, child, gap)     Branches are taken from the least up, so that reach shrinks
 ///                                    early.
 ///     void visit(leaf)
 template <typename Visitor>
-class Walk {
+class Traversal {
  public:
-  Walk(const CloudIndex& index, Visitor& visitor) : index_(index), visitor_(visitor) {}
+  Traversal(const CloudIndex& index, Visitor& visitor) : index_(index), visitor_(visitor) {}
 
   HWY_INLINE void run() {
     if (index_.height > 1) return descend(index_.height - 1, 0);
@@ -114,8 +121,30 @@ class Walk {
   Visitor& visitor_;
 };
 
+/// Asks for the output rows of a leaf's queries. They are scattered, so each is a cache miss.
+template <typename T>
+HWY_INLINE void prefetch_rows(const IndexLeaf& leaf, int size, const T* rows, std::int64_t width) {
+  constexpr std::int64_t kLine = 64 / sizeof(T);
+  for (int query = 0; query < size; ++query) {
+    const T* row = rows + leaf.index[query] * width;
+    for (std::int64_t i = 0; i < std::min(width, 6 * kLine); i += kLine)
+      __builtin_prefetch(row + i);
+    __builtin_prefetch(row + width - 1);
+  }
+}
+
+/// Calls `function(leaf, size)` for the leaves of a tile, of which the last may not be full.
+template <typename Function>
+HWY_INLINE void for_each_leaf(const SpatialIndex& index, Tile tile, const Function& function) {
+  const IndexLeaf* leaves = index[tile.cloud].leaves;
+  const std::int32_t end = tile.start + tile.size;
+  for (std::int32_t i = tile.start; i < end; i += kFan) {
+    function(leaves[i / kFan], std::min(kFan, end - i));
+  }
+}
+
 /// Up to a vector of one leaf's points: queries that are adjacent on the curve, one to a lane.
-struct Packet {
+struct QueryGroup {
   const IndexLeaf& leaf;
   int start;
   int size;
@@ -130,49 +159,49 @@ struct Packet {
   [[nodiscard]] bool any_finite() const { return !std::isnan(leaf.x[start]); }
 };
 
-/// Calls `function(Packet)` for a tile of a batch, in Hilbert order.
+/// Calls `function(QueryGroup)` for a tile of a batch, in Hilbert order.
 template <typename Function>
-HWY_INLINE void for_each_packet(const Batch& batch, const SpatialIndex& index, Tile tile,
-                                const Function& function) {
+HWY_INLINE void for_each_group(const Batch& batch, const SpatialIndex& index, Tile tile,
+                               const Function& function) {
   const IndexLeaf* leaves = index[tile.cloud].leaves;
   const std::int32_t end = tile.start + tile.size;
   for (std::int32_t i = tile.start; i < end; i += kLanes) {
     function(
-        Packet{leaves[i / kFan], i % kFan, std::min(kLanes, end - i), batch.begin(tile.cloud)});
+        QueryGroup{leaves[i / kFan], i % kFan, std::min(kLanes, end - i), batch.begin(tile.cloud)});
   }
 }
 
-/// The part of a visitor that takes a walk to the leaves near any of a packet's queries.
-class NearPacket {
+/// The base of a visitor for Traversal that wants the leaves near any of a group's queries.
+class NearGroup {
  public:
   [[nodiscard]] Point low() const { return low_; }
   [[nodiscard]] Point high() const { return high_; }
   [[nodiscard]] float reach() const { return reach_; }
   static int priority(const IndexNode& /*node*/, int child, float /*gap*/) { return child; }
 
-  // A packet that straddles a gap in the crown has a large box with few of its queries' neighbours.
+  // A group that straddles a gap in the crown has a large box with few of its queries' neighbours.
   [[nodiscard]] HWY_INLINE bool is_near_a_query(const IndexNode& node, int child) const {
     // An absent child is infinitely far, which an infinite reach still covers.
     if (node.lowest[child] == kNoIndex) return false;
     const Point low{node.low[0][child], node.low[1][child], node.low[2][child]};
     const Point high{node.high[0][child], node.high[1][child], node.high[2][child]};
-    return !hn::AllFalse(kFloats, squared_gaps(low, high, queries_) <= hn::Set(kFloats, reach_));
+    return !hn::AllFalse(kFloats, nearest_in_box(broadcast(low), broadcast(high), queries_) <=
+                                      hn::Set(kFloats, reach_));
   }
 
  protected:
-  /// The packet must have a finite point. Lanes without one repeat the first.
-  HWY_INLINE void aim_at(const Packet& packet, float reach) {
+  /// The group must have a finite point. Lanes without one repeat the first.
+  HWY_INLINE void set_queries(const QueryGroup& group, float reach) {
     const auto load = [&](const Fan<float>& values, float& low, float& high) HWY_ATTR {
-      // A packet may start anywhere. The leaf's next field absorbs a load that runs over.
-      const Floats raw = hn::LoadU(kFloats, values.data() + packet.start);
-      const Mask own = hn::AndNot(hn::IsNaN(raw), hn::FirstN(kFloats, packet.size));
-      const Floats all = hn::IfThenElse(own, raw, hn::Set(kFloats, hn::GetLane(raw)));
-      low = hn::GetLane(hn::MinOfLanes(kFloats, all));
-      high = hn::GetLane(hn::MaxOfLanes(kFloats, all));
-      return all;
+      const Floats raw = hn::LoadU(kFloats, values.data() + group.start);
+      const Mask own = hn::AndNot(hn::IsNaN(raw), hn::FirstN(kFloats, group.size));
+      const Floats filled = hn::IfThenElse(own, raw, hn::Set(kFloats, hn::GetLane(raw)));
+      low = hn::GetLane(hn::MinOfLanes(kFloats, filled));
+      high = hn::GetLane(hn::MaxOfLanes(kFloats, filled));
+      return filled;
     };
-    queries_ = {load(packet.leaf.x, low_.x, high_.x), load(packet.leaf.y, low_.y, high_.y),
-                load(packet.leaf.z, low_.z, high_.z)};
+    queries_ = {load(group.leaf.x, low_.x, high_.x), load(group.leaf.y, low_.y, high_.y),
+                load(group.leaf.z, low_.z, high_.z)};
     hn::StoreU(queries_.x, kFloats, x_.data());
     hn::StoreU(queries_.y, kFloats, y_.data());
     hn::StoreU(queries_.z, kFloats, z_.data());
@@ -183,31 +212,29 @@ class NearPacket {
 
   /// Each point's squared distance to its nearest and to its farthest query. Both are NaN for a
   /// point that is NaN.
-  struct Spread {
+  struct DistanceRange {
     Floats near;
     Floats far;
   };
 
-  [[nodiscard]] HWY_INLINE Spread spread_of(const Points& p) const {
+  [[nodiscard]] HWY_INLINE DistanceRange distance_range(const Points& p) const {
     const auto distance_to = [&](int lane) HWY_ATTR {
       return squared_distance(p, broadcast({x_[lane], y_[lane], z_[lane]}));
     };
-    Spread spread{distance_to(0), distance_to(0)};
+    DistanceRange range{distance_to(0), distance_to(0)};
     for (int lane = 1; lane < kLanes; ++lane) {
       const Floats distance = distance_to(lane);
-      spread = {hn::Min(spread.near, distance), hn::Max(spread.far, distance)};
+      range = {hn::Min(range.near, distance), hn::Max(range.far, distance)};
     }
-    return spread;
+    return range;
   }
 
-  /// Bounds on spread_of() from the packet's box, for a sixth of the work.
-  [[nodiscard]] HWY_INLINE Spread rough_spread_of(const Points& p) const {
+  /// Bounds on distance_range() from the group's box, for a sixth of the work.
+  [[nodiscard]] HWY_INLINE DistanceRange distance_bounds(const Points& p) const {
     const Points from = broadcast(low_);
     const Points to = broadcast(high_);
-    const Floats far =
-        squared_length(hn::Max(p.x - from.x, to.x - p.x), hn::Max(p.y - from.y, to.y - p.y),
-                       hn::Max(p.z - from.z, to.z - p.z));
-    return {hn::IfThenElse(hn::IsNaN(p.x), p.x, squared_gaps(low_, high_, p)), far};
+    return {hn::IfThenElse(hn::IsNaN(p.x), p.x, nearest_in_box(from, to, p)),
+            farthest_in_box(from, to, p)};
   }
 
  private:

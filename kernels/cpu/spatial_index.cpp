@@ -1,3 +1,4 @@
+// Builds the spatial index: a radix sort by Hilbert key, then the leaves and their boxes.
 #include <pith/kernels/cpu/spatial_index.hpp>
 
 #include <algorithm>
@@ -17,11 +18,11 @@
 HWY_BEFORE_NAMESPACE();
 namespace pith::kernels::cpu::HWY_NAMESPACE {
 
+using Curve = HilbertCurve<std::uint32_t, 10>;
+
 /// An item holds a key above a point's index. Gives each the key of its point.
-HWY_FLATTEN void assign_keys(const float* xyz, Point low, Point high,
-                             std::span<std::uint64_t> items) {
+HWY_FLATTEN void assign_keys(const float* xyz, Curve curve, std::span<std::uint64_t> items) {
   constexpr std::size_t kBlock = 64;
-  const HilbertCurve<std::uint32_t, 10> curve(low, high);
   std::array<float, kBlock> x, y, z;
   for (std::size_t start = 0; start < items.size(); start += kBlock) {
     std::uint64_t* block = &items[start];
@@ -160,7 +161,7 @@ void sort_along_curve(const float* xyz, Items items, Items spare, int threads) {
     high = {std::max(high.x, p.x), std::max(high.y, p.y), std::max(high.z, p.z)};
   }
   for_each_block(size, threads, [&](std::int64_t start, std::int64_t count) {
-    HWY_DYNAMIC_DISPATCH(assign_keys)(xyz, low, high, items.subspan(start, count));
+    PITH_DISPATCH(assign_keys)(xyz, {low, high}, items.subspan(start, count));
   });
   sort_by_key(items, spare);
 
@@ -190,6 +191,7 @@ SpatialIndex::SpatialIndex(ScratchCutter& cutter, const Batch& batch)
 
 CloudIndex SpatialIndex::operator[](std::int32_t cloud) const {
   CloudIndex index{.leaves = leaves_ + tiling(-1).first_of(cloud),
+                   .leaf_count = ceil_div(batch_.size(cloud), kFan),
                    .height = height_for(batch_.size(cloud))};
   for (int level = 0; level < index.height; ++level) {
     index.levels[level] = levels_[level] + tiling(level).first_of(cloud);
@@ -222,7 +224,7 @@ void SpatialIndex::build_cloud(std::int32_t cloud, int threads) const {
   sort_along_curve(xyz, items.first(finite), spare, threads);
 
   constexpr std::int64_t kNodePoints = kFan * kFan;
-  const auto fill = HWY_DYNAMIC_DISPATCH(fill_leaves);
+  const auto fill = PITH_DISPATCH(fill_leaves);
   for_each_block(size, threads, [&](std::int64_t first, std::int64_t count) {
     for (std::int64_t start = first; start < first + count; start += kNodePoints) {
       fill(xyz, items.subspan(start, std::min(kNodePoints, size - start)), finite - start,
@@ -230,7 +232,7 @@ void SpatialIndex::build_cloud(std::int32_t cloud, int threads) const {
     }
   });
   for (int level = 1; level < height_for(size); ++level) {
-    HWY_DYNAMIC_DISPATCH(fill_parents)(nodes(level - 1), nodes(level).data());
+    PITH_DISPATCH(fill_parents)(nodes(level - 1), nodes(level).data());
   }
 }
 

@@ -39,7 +39,8 @@ struct alignas(64) IndexNode {
 struct CloudIndex {
   const IndexLeaf* leaves = nullptr;
   std::array<const IndexNode*, kMaxHeight> levels = {};  ///< Level 0 holds the leaves' boxes.
-  int height = 0;                                        ///< 0 for an empty cloud.
+  std::int32_t leaf_count = 0;
+  int height = 0;  ///< 0 for an empty cloud.
 };
 
 class SpatialIndex {
@@ -63,8 +64,7 @@ class SpatialIndex {
   std::array<IndexNode*, kMaxHeight> levels_ = {};
 };
 
-/// Queries are indexed too: in Hilbert order, each finds its neighbours still in cache, and learns
-/// from the last how far to look.
+/// Queries are indexed too: in Hilbert order, each finds its neighbours still in cache.
 struct SearchIndex {
   SearchIndex(ScratchCutter& cutter, const Search& search)
       : is_self(search.is_self()),

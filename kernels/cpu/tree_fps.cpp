@@ -1,3 +1,4 @@
+// Tree-FPS on the CPU: sorts the points into height strata, and runs FPS in each for its quota.
 #include <pith/kernels/tree_fps.hpp>
 
 #include <algorithm>
@@ -117,7 +118,7 @@ struct CloudScratch {
 PerStratum partition(const float* xyz, std::int32_t size, std::int32_t strata,
                      const CloudScratch& scratch) {
   auto* stratum = reinterpret_cast<std::int32_t*>(scratch.pool);
-  HWY_DYNAMIC_DISPATCH(find_strata)(xyz, size, strata, stratum);
+  PITH_DISPATCH(find_strata)(xyz, size, strata, stratum);
   PerStratum sizes{};
   for (std::int32_t i = 0; i < size; ++i) ++sizes[stratum[i]];
   PerStratum cursor;
@@ -162,32 +163,28 @@ void sample_tree(const TreeFps& problem, std::int64_t cloud, const CloudScratch&
   pad_picks(row, first_pick[k], problem.repeat ? problem.count : 0, problem.count);
 }
 
-// Threads take whole clouds if there are enough to go round, and otherwise the strata of one.
-struct Division {
-  Division(const TreeFps& problem, int threads)
-      : across_clouds(clouds_at_once(problem.batch.clouds, threads)),
-        across_strata(across_clouds > 1 ? 1 : std::min(threads, problem.strata)),
-        cloud_bytes(measure<CloudScratch>(problem.batch.max_size, across_strata)) {}
-
-  int across_clouds;
-  int across_strata;
-  std::size_t cloud_bytes;
-};
+ThreadSplit split_for(const TreeFps& problem, int threads) {
+  ThreadSplit split(problem.batch.clouds, threads);
+  split.within_cloud = std::min(split.within_cloud, problem.strata);
+  return split;
+}
 
 }  // namespace
 }  // namespace cpu
 
 std::size_t scratch_bytes(const TreeFps& problem, const Cpu& backend) {
-  const cpu::Division division(problem, backend.threads);
-  return division.across_clouds * division.cloud_bytes;
+  const cpu::ThreadSplit split = cpu::split_for(problem, backend.threads);
+  return split.across_clouds *
+         measure<cpu::CloudScratch>(problem.batch.max_size, split.within_cloud);
 }
 
 void run(const TreeFps& problem, const Cpu& backend) {
-  const cpu::Division division(problem, backend.threads);
-  cpu::share_out(problem.batch.clouds, division.across_clouds, [&](std::int64_t cloud, int worker) {
-    ScratchCutter cutter(backend.scratch + worker * division.cloud_bytes);
-    const cpu::CloudScratch scratch(cutter, problem.batch.max_size, division.across_strata);
-    cpu::sample_tree(problem, cloud, scratch, division.across_strata);
+  const cpu::ThreadSplit split = cpu::split_for(problem, backend.threads);
+  const std::size_t bytes = measure<cpu::CloudScratch>(problem.batch.max_size, split.within_cloud);
+  cpu::share_out(problem.batch.clouds, split.across_clouds, [&](std::int64_t cloud, int worker) {
+    ScratchCutter cutter(backend.scratch + worker * bytes);
+    const cpu::CloudScratch scratch(cutter, problem.batch.max_size, split.within_cloud);
+    cpu::sample_tree(problem, cloud, scratch, split.within_cloud);
   });
 }
 

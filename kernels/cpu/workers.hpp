@@ -1,3 +1,4 @@
+/// Shares work among OpenMP threads.
 #pragma once
 
 #include <algorithm>
@@ -19,10 +20,15 @@ void share_out(std::int64_t items, int workers, const Work& work) {
   for (std::int64_t item = 0; item < items; ++item) work(item, omp_get_thread_num());
 }
 
-/// How many clouds to work on at once, for an op whose threads can also share one cloud: a cloud
-/// each if there are enough to go round, and otherwise one at a time.
-inline int clouds_at_once(int clouds, int threads) {
-  return clouds > threads / 2 ? std::min(threads, clouds) : 1;
-}
+/// How threads are used by an op that can also share one cloud among them: a cloud each if there
+/// are enough to go round, and otherwise one cloud at a time.
+struct ThreadSplit {
+  ThreadSplit(int clouds, int threads)
+      : across_clouds(clouds > threads / 2 ? std::min(threads, clouds) : 1),
+        within_cloud(across_clouds > 1 ? 1 : threads) {}
+
+  int across_clouds;
+  int within_cloud;
+};
 
 }  // namespace pith::kernels::cpu

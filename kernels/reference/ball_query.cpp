@@ -1,3 +1,4 @@
+// The definition of ball query, by brute force.
 #include <pith/kernels/ball_query.hpp>
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+// The definition of eigen-descriptors: a search of every point, and a solve in double.
 #include <pith/kernels/eigen_descriptors.hpp>
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+// The definition of farthest point sampling: every point is visited for every pick.
 #include <pith/kernels/reference/fps.hpp>
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+// The definition of grid-average sampling.
 #include <pith/kernels/grid_average.hpp>
 
 #include <map>

@@ -1,3 +1,4 @@
+// The definition of grouping and its backward pass.
 #include <pith/kernels/grouping.hpp>
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+// The definition of HybridPool and its backward pass.
 #include <pith/kernels/hybrid_pool.hpp>
 
 #include <cmath>

@@ -1,3 +1,4 @@
+// The definition of k-means sampling: Lloyd's algorithm.
 #include <pith/kernels/kmeans.hpp>
 
 #include <algorithm>

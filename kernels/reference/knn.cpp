@@ -1,3 +1,4 @@
+// The definition of kNN, by brute force.
 #include <pith/kernels/knn.hpp>
 
 #include <cmath>

@@ -1,3 +1,4 @@
+// The definition of non-uniform grid sampling.
 #include <pith/kernels/nonuniform_grid.hpp>
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+// The definition of voxel and depth projection.
 #include <pith/kernels/projection.hpp>
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+// The definition of Tree-FPS.
 #include <pith/kernels/tree_fps.hpp>
 
 #include <algorithm>

@@ -51,7 +51,8 @@ struct ClusterTokens {
 
 /// 1 / length, for a vector that may be zero.
 PITH_HOST_DEVICE inline float inverse_length(float squared_length) {
-  return 1 / fmaxf(sqrtf(squared_length), 1e-12F);
+  const float length = sqrtf(squared_length);
+  return 1 / (length > 1e-12F ? length : 1e-12F);
 }
 
 /// (|q - a|^2 + 1) / (|q - b|^2 + 1) for unit vectors, from their cosines. It is never NaN, so a

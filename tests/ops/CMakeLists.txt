@@ -6,7 +6,7 @@ set_source_files_properties(property.cpp PROPERTIES COMPILE_OPTIONS -O0)
 target_compile_options(pith_tests_ops PRIVATE -O1)
 
 pith_add_test(test_context ON_DEVICE
-  SOURCES context_test.cpp
+  SOURCES context_test.cpp software_fma_test.cpp
   LIBRARIES pith_tests_ops pith_ops_fps)
 if(PITH_CUDA)
   target_sources(test_context PRIVATE devices_test.cpp)

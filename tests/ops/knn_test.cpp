@@ -70,6 +70,9 @@ const Cases kCases([] {
   add_case("Knn", "every_point_indexed", [](Run& run) {
     search_self(run, {with_non_finite(tree(4200), 50), tree(5)}, 3);
   });
+  // Past 32 neighbours the CPU shortens its queues by distance alone, which ties must not defeat.
+  add_case("Knn", "heaps_with_many_neighbours",
+           [](Run& run) { search(run, Heaps().clouds, Heaps().queries, 40); });
   add_case("Knn", "heaps", [](Run& run) { search(run, Heaps().clouds, Heaps().queries, 5); });
   add_case("Knn", "four_levels", [](Run& run) {
     const HostClouds clouds{tree(65'537)};

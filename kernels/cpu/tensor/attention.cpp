@@ -275,15 +275,15 @@ void share_out(const Problem& problem, std::int64_t items, const Cpu& backend,
 }
 
 void cluster(const tensor::ClusterTokens& p, const Cpu& backend) {
-  share_out(p, p.tokens.lists(), backend, HWY_DYNAMIC_DISPATCH(cluster_list));
+  share_out(p, p.tokens.lists(), backend, PITH_DISPATCH(cluster_list));
 }
 
 void attend(const tensor::Attend& p, const Cpu& backend) {
-  share_out(p, p.tokens.clusters(), backend, HWY_DYNAMIC_DISPATCH(attend_cluster));
+  share_out(p, p.tokens.clusters(), backend, PITH_DISPATCH(attend_cluster));
 }
 
 void propagate(const tensor::AttendGradient& p, const Cpu& backend) {
-  share_out(p, p.tokens.clusters(), backend, HWY_DYNAMIC_DISPATCH(propagate_cluster));
+  share_out(p, p.tokens.clusters(), backend, PITH_DISPATCH(propagate_cluster));
 }
 
 }  // namespace

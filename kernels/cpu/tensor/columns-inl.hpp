@@ -6,8 +6,6 @@
 #define PITH_KERNELS_CPU_TENSOR_COLUMNS_INL
 #endif
 
-#include <algorithm>
-#include <array>
 #include <cstdint>
 
 #include <hwy/highway.h>
@@ -33,13 +31,7 @@ class ColumnStep {
   HWY_INLINE auto load(const T* row) const {
     const hn::Rebind<T, FloatTag> tag;
     if (HWY_LIKELY(left_ >= kLanes)) return hn::LoadU(tag, row + first_);
-#if HWY_MEM_OPS_MIGHT_FAULT
-    std::array<T, kLanes> lanes{};
-    std::copy_n(row + first_, left_, lanes.data());
-    return hn::LoadU(tag, lanes.data());
-#else
-    return hn::MaskedLoad(hn::FirstN(tag, left_), tag, row + first_);
-#endif
+    return load_first(row + first_, left_);
   }
 
   /// `otherwise` in every lane if there is no row.

@@ -151,7 +151,7 @@ void convolve(const Depthwise& p, const Cpu& backend) {
     float* own = to_weight ? taps + chunk * size : taps;
     if (to_weight) std::fill_n(own, size, 0.0F);
     for (auto line = lines * chunk / chunks; line < lines * (chunk + 1) / chunks; ++line) {
-      HWY_DYNAMIC_DISPATCH(convolve_line)(p, static_cast<int>(line), own);
+      PITH_DISPATCH(convolve_line)(p, static_cast<int>(line), own);
     }
   }
   if (!to_weight) return;

@@ -1,6 +1,6 @@
 // Each pass takes a group of rows one vector of columns at a time, so that a column's constants and
-// running sums stay in registers. The processor does not foresee that order, so each read also asks
-// for its place in the next group.
+// running sums stay in registers. The processor does not predict that order, so each read also
+// prefetches its place in the next group.
 #include <pith/kernels/tensor/normalise.hpp>
 
 #include <algorithm>
@@ -293,7 +293,7 @@ void find_moments(const tensor::ColumnMoments& p, const Cpu& backend) {
       .sum_columns(
           backend,
           [&](auto group, float* to) {
-            HWY_DYNAMIC_DISPATCH(sum_moments)
+            PITH_DISPATCH(sum_moments)
             (p.x, group, to);
           },
           [&](int column, double sum, double squares) { p.record_sums(column, sum, squares); });
@@ -301,20 +301,20 @@ void find_moments(const tensor::ColumnMoments& p, const Cpu& backend) {
 
 void normalise(const tensor::Normalise& p, const Cpu& backend) {
   chunks_of(p.x, backend).for_each_group(backend, [&](auto group, auto /*chunk*/) {
-    if (p.y != nullptr) return HWY_DYNAMIC_DISPATCH(transform_group)(p, group);
-    HWY_DYNAMIC_DISPATCH(pool_group)(p, group);
+    if (p.y != nullptr) return PITH_DISPATCH(transform_group)(p, group);
+    PITH_DISPATCH(pool_group)(p, group);
   });
 }
 
 void propagate(tensor::NormaliseGradient p, const Cpu& backend) {
   const Chunks chunks = chunks_of(p.x, backend);
   if (p.needs_sums()) {
-    // A smooth activation's derivative is dearer to find again than to store.
+    // A smooth activation's derivative costs more to compute again than to store.
     float* kept = !is_rectifier(p.transform.activation) && p.dx != p.x.values ? p.dx : nullptr;
     chunks.sum_columns(
         backend,
         [&](auto group, float* to) {
-          HWY_DYNAMIC_DISPATCH(sum_gradients)
+          PITH_DISPATCH(sum_gradients)
           (p, group, to, kept);
         },
         [&](int column, double sum, double weighted) {
@@ -328,7 +328,7 @@ void propagate(tensor::NormaliseGradient p, const Cpu& backend) {
   }
   if (p.dx == nullptr) return;
   chunks.for_each_group(backend, [&](auto group, auto /*chunk*/) {
-    HWY_DYNAMIC_DISPATCH(propagate_group)(p, group, p.batch_moments ? chunks.drift() : nullptr);
+    PITH_DISPATCH(propagate_group)(p, group, p.batch_moments ? chunks.drift() : nullptr);
   });
 }
 

@@ -5,9 +5,12 @@
 #include <omp.h>
 
 #include <algorithm>
+#include <mutex>
 #include <new>
 
 #include <oneapi/dnnl/dnnl.h>
+
+#include <pith/kernels/cpu/instruction_set.hpp>
 
 namespace pith::kernels::tensor {
 namespace {
@@ -61,6 +64,14 @@ bool multiply(const Product& p, const Tiling& tiling, std::int64_t task, float* 
                     c + row * p.columns + column, p.columns) == dnnl_success;
 }
 
+// oneDNN has no portable kernels, so SSE4.1 is its lowest. It takes the setting only before its
+// first product in the process, and a host program that came earlier keeps its own.
+void limit_onednn_to_instruction_set() {
+  const std::string_view name = cpu::current_instruction_set().name;
+  if (name == cpu::instruction_sets().front().name) return;
+  dnnl_set_max_cpu_isa(name == "avx2" ? dnnl_cpu_isa_avx2 : dnnl_cpu_isa_sse41);
+}
+
 }  // namespace
 
 std::size_t scratch_bytes(const Product& problem, const Cpu& /*backend*/) {
@@ -68,6 +79,8 @@ std::size_t scratch_bytes(const Product& problem, const Cpu& /*backend*/) {
 }
 
 void run(const Product& problem, const Cpu& backend) {
+  static std::once_flag limited;
+  std::call_once(limited, limit_onednn_to_instruction_set);
   const Tiling tiling(problem);
   const std::int64_t tasks = tiling.tiles(problem) * tiling.slices;
   auto* partial = reinterpret_cast<float*>(backend.scratch);

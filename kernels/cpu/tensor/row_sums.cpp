@@ -1,3 +1,4 @@
+// Sums over runs of rows, and over all rows, on the CPU.
 #include <pith/kernels/tensor/row_sums.hpp>
 
 #include <algorithm>

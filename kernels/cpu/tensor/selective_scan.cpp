@@ -234,7 +234,7 @@ void scan(const tensor::SelectiveScan& p, int threads) {
   const int tiles = ceil_div(p.width, kTile);
   share_out(p.sequences * tiles, threads, [&](std::int64_t task, int /*worker*/) {
     const int first = static_cast<int>(task % tiles) * kTile;
-    HWY_DYNAMIC_DISPATCH(scan_channels)(p, task / tiles, first, std::min(kTile, p.width - first));
+    PITH_DISPATCH(scan_channels)(p, task / tiles, first, std::min(kTile, p.width - first));
   });
 }
 
@@ -242,7 +242,7 @@ void propagate(const tensor::SelectiveScanGradient& p, const Cpu& backend) {
   auto* carries = reinterpret_cast<float*>(backend.scratch);
   share_out(p.sequences, backend.threads, [&](std::int64_t sequence, std::int64_t worker) {
     float* carry = carries + worker * tensor::kScanStates * p.width;
-    HWY_DYNAMIC_DISPATCH(propagate_sequence)(p, sequence, carry);
+    PITH_DISPATCH(propagate_sequence)(p, sequence, carry);
   });
 }
 

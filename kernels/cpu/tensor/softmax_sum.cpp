@@ -1,3 +1,4 @@
+// Vector attention's softmax-weighted sum over each group of rows, on the CPU.
 #include <pith/kernels/tensor/softmax_sum.hpp>
 
 #undef HWY_TARGET_INCLUDE
@@ -94,15 +95,11 @@ void for_each_group(const tensor::Rows& rows, int threads, const Visit& visit) {
 }
 
 void weigh(const tensor::SoftmaxSum& p, int threads) {
-  for_each_group(p.values, threads, [&](auto group) {
-    HWY_DYNAMIC_DISPATCH(weigh_group)(p, group);
-  });
+  for_each_group(p.values, threads, [&](auto group) { PITH_DISPATCH(weigh_group)(p, group); });
 }
 
 void propagate(const tensor::SoftmaxSumGradient& p, int threads) {
-  for_each_group(p.values, threads, [&](auto group) {
-    HWY_DYNAMIC_DISPATCH(propagate_group)(p, group);
-  });
+  for_each_group(p.values, threads, [&](auto group) { PITH_DISPATCH(propagate_group)(p, group); });
 }
 
 }  // namespace

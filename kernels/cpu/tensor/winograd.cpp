@@ -292,7 +292,7 @@ void run_winograd(const tensor::Convolution& p, const Cpu& backend) {
         for_each_weight(p, plan, task % plan.panels, first,
                         [=](float weight, std::int64_t at) { filters[at] = weight; });
       }
-      HWY_DYNAMIC_DISPATCH(run_task)(p, plan, task, filters, room);
+      PITH_DISPATCH(run_task)(p, plan, task, filters, room);
     }
 #pragma omp for nowait
     for (std::int64_t first = 0; first < (plan.learning ? rows : 0); first += kLine) {

@@ -1,3 +1,4 @@
+// The definition of attention within clusters of tokens.
 #include <pith/kernels/tensor/attention.hpp>
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+// The definition of convolution and its gradients.
 #include <pith/kernels/tensor/convolution.hpp>
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+// The definition of PointMLP's standard deviation of edge features.
 #include <pith/kernels/tensor/edge_deviation.hpp>
 
 namespace pith::kernels::tensor {

@@ -1,3 +1,4 @@
+// The definition of batch normalisation with its activation and pooling.
 #include <pith/kernels/tensor/normalise.hpp>
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+// The definition of pooling of images.
 #include <pith/kernels/tensor/pooling.hpp>
 
 #include <algorithm>

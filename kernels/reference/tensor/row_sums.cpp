@@ -1,3 +1,4 @@
+// The definition of sums of rows.
 #include <pith/kernels/tensor/row_sums.hpp>
 
 namespace pith::kernels::tensor {

@@ -1,3 +1,4 @@
+// The definition of the softmax-weighted sum.
 #include <pith/kernels/tensor/softmax_sum.hpp>
 
 #include <algorithm>

@@ -103,8 +103,11 @@ pith_add_part(datasets features
     features/features.cpp features/hull.cpp features/mmtscnet.cpp features/multispectral.cpp
     features/principal_axes.cpp features/table.cpp features/tree_points.cpp
   PUBLIC pith_datasets_surveys pith_ops_neighbours
-  PRIVATE Qhull::qhull_r $<BUILD_INTERFACE:Eigen3::Eigen>)
-pith_compile_quickly(-O2 TARGETS pith_datasets_features)
+  PRIVATE pith_kernels_neighbours Qhull::qhull_r $<BUILD_INTERFACE:Eigen3::Eigen>)
+pith_compile_quickly(-O2 SOURCES
+  features/bpnet.cpp features/channel_files.cpp features/dstcn.cpp features/echoes.cpp
+  features/features.cpp features/hull.cpp features/mmtscnet.cpp features/multispectral.cpp
+  features/principal_axes.cpp features/table.cpp)
 
 pith_add_part(datasets synthetic PRECOMPILED
   SOURCES synthetic/growth.cpp synthetic/habit.cpp synthetic/synthetic_tree.cpp

@@ -154,7 +154,7 @@ void add_crown(Context& context, const TreePoints& tree, Features& out) {
   add_raggedness(crown, out);
   add_openness(crown, interior, out);
   if (!brightness.empty()) add_brightness(crown, interior, brightness, out);
-  add_crown_texture(context, crown, brightness, out);
+  add_crown_texture(crown, brightness, out);
 }
 
 }  // namespace pith::features

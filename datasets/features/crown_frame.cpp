@@ -7,25 +7,56 @@ namespace pith::features {
 namespace {
 
 // One return from a bird or a neighbour's branch would otherwise be the top of the tree.
-TreePoints without_strays(Context& context, const TreePoints& tree) {
-  constexpr int kCompany = 4;
-  const Neighbours near = tree.nearest(context, tree, kCompany);
+std::vector<std::int32_t> without_strays(const TreePoints& tree, const Neighbours& near) {
+  constexpr int kRank = 3;
   std::vector<float> gaps(tree.size());
-  for (std::size_t i = 0; i < tree.size(); ++i) gaps[i] = near.distances[(i + 1) * kCompany - 1];
+  for (std::size_t i = 0; i < tree.size(); ++i) gaps[i] = tree.distance(i, near.of(i, kRank));
   const double widest = std::max(5 * Distribution(gaps).percentile(50), 0.5);
   std::vector<std::int32_t> kept;
   for (std::int32_t i = 0; i < std::ssize(gaps); ++i) {
     if (gaps[i] <= widest) kept.push_back(i);
   }
-  return tree.subset(kept);
+  return kept;
+}
+
+/// Turns the neighbours in a whole tree into those in `part`, its `kept` points. Only the few
+/// points that lose a neighbour are searched again.
+void keep_neighbours(Context& context, const TreePoints& part, std::span<const std::int32_t> kept,
+                     Neighbours& near) {
+  const std::size_t k = near.k;
+  if (part.size() < k) {
+    near = part.nearest(context, near.k);
+    return;
+  }
+  std::vector<std::int32_t> new_index(near.indices.size() / k, -1);
+  for (std::int32_t i = 0; i < std::ssize(kept); ++i) new_index[kept[i]] = i;
+  std::vector<std::int32_t> incomplete;
+  for (std::int32_t i = 0; i < std::ssize(kept); ++i) {
+    const std::int32_t* from = &near.indices[kept[i] * k];
+    std::int32_t* to = &near.indices[i * k];
+    std::int32_t signs = 0;
+    for (std::size_t rank = 0; rank < k; ++rank) signs |= to[rank] = new_index[from[rank]];
+    if (signs < 0) incomplete.push_back(i);
+  }
+  near.indices.resize(kept.size() * k);
+  if (incomplete.empty()) return;
+  const Neighbours again = part.nearest(context, near.k, part.subset(incomplete));
+  for (std::size_t i = 0; i < incomplete.size(); ++i) {
+    std::copy_n(&again.indices[i * k], k, &near.indices[incomplete[i] * k]);
+  }
 }
 
 }  // namespace
 
 CrownFrame::CrownFrame(Context& context, const TreePoints& whole)
-    : tree(without_strays(context, whole.thinned(kMaxDescribedPoints))),
-      length(tree.top() - Distribution(tree.axis(2)).percentile(2)),
-      places(tree.size()) {
+    : tree(whole.thinned(kMaxDescribedPoints)), near(tree.nearest(context, kNeighbours + 1)) {
+  if (const auto kept = without_strays(tree, near); kept.size() < tree.size()) {
+    tree = tree.subset(kept);
+    keep_neighbours(context, tree, kept, near);
+  }
+  length = tree.top() - Distribution(tree.axis(2)).percentile(2);
+  places.resize(tree.size());
+
   std::array<std::array<Mean, 2>, kLayers> centres;
   for (std::size_t i = 0; i < tree.size(); ++i) {
     Place& place = places[i];

@@ -14,6 +14,7 @@ namespace pith::features {
 /// Depths count down from the top, which an airborne scan shows far better than the foot.
 struct CrownFrame {
   static constexpr int kLayers = 10;
+  static constexpr int kNeighbours = 64;  ///< Besides the point itself.
   static constexpr std::array kZones = {"upper", "middle", "lower"};
 
   struct Place {
@@ -28,7 +29,8 @@ struct CrownFrame {
   CrownFrame(Context& context, const TreePoints& whole);
 
   TreePoints tree;
-  double length;  ///< From the top down to the second percentile of height.
+  Neighbours near;
+  double length = 0;  ///< From the top down to the second percentile of height.
   std::vector<Place> places;
   std::array<std::array<double, 2>, kLayers> axis{};
   std::array<double, kLayers> radii{};  ///< Each layer's 90th percentile.
@@ -37,9 +39,9 @@ struct CrownFrame {
 /// A mean for each third of the crown. A third with under five values takes the whole crown's.
 class ZoneMeans {
  public:
-  void add(int zone, double value) {
-    zones_[zone].add(value);
-    all_.add(value);
+  void add(int zone, double total, double values = 1) {
+    zones_[zone].add(total, values);
+    all_.add(total, values);
   }
   void write(const std::string& name, Features& out) const {
     for (std::size_t i = 0; i < zones_.size(); ++i) {
@@ -55,7 +57,7 @@ class ZoneMeans {
 /// The part of FeatureSet::crown that comes from each point's nearest neighbours.
 ///
 /// @param brightness  Each point's, or empty.
-void add_crown_texture(Context& context, const CrownFrame& crown,
-                       const std::vector<float>& brightness, Features& out);
+void add_crown_texture(const CrownFrame& crown, const std::vector<float>& brightness,
+                       Features& out);
 
 }  // namespace pith::features

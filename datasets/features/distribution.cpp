@@ -1,28 +1,42 @@
 #include <pith/datasets/features/distribution.hpp>
 
+#include <bit>
 #include <cmath>
-#include <numeric>
 #include <utility>
+
+#include <pith/datasets/features/radix_sort.hpp>
 
 namespace pith::features {
 namespace {
 
+/// An integer that orders as the float does.
+std::uint32_t ordered_bits(float value) {
+  const auto bits = std::bit_cast<std::int32_t>(value);
+  return static_cast<std::uint32_t>(bits ^ (bits >> 31 | INT32_MIN));
+}
+
 double mean_of(std::span<const float> values) {
-  return ratio(std::accumulate(values.begin(), values.end(), 0.0), values.size());
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (std::size_t i = 0; i < values.size(); ++i) sum += values[i];
+  return ratio(sum, values.size());
 }
 
 double covariance(std::span<const float> a, std::span<const float> b) {
   const double mean_a = mean_of(a);
   const double mean_b = mean_of(b);
-  Mean product;
-  for (std::size_t i = 0; i < a.size(); ++i) product.add((a[i] - mean_a) * (b[i] - mean_b));
-  return product.value();
+  double sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (std::size_t i = 0; i < a.size(); ++i) sum += (a[i] - mean_a) * (b[i] - mean_b);
+  return ratio(sum, a.size());
 }
 
 }  // namespace
 
 Distribution::Distribution(std::vector<float> values) : sorted_(std::move(values)) {
-  if (!std::is_sorted(sorted_.begin(), sorted_.end())) std::sort(sorted_.begin(), sorted_.end());
+  if (!std::is_sorted(sorted_.begin(), sorted_.end())) {
+    radix_sort(sorted_, [](float value) { return ordered_bits(value); });
+  }
   mean_ = mean_of(sorted_);
   deviation_ = std::sqrt(covariance(sorted_, sorted_));
 }

@@ -20,9 +20,10 @@ struct Mean {
   double sum = 0;
   double count = 0;
 
-  void add(double value) {
-    sum += value;
-    ++count;
+  /// `total` is the sum of `values` values.
+  void add(double total, double values = 1) {
+    sum += total;
+    count += values;
   }
   [[nodiscard]] double value() const { return ratio(sum, count); }
 };

@@ -70,12 +70,12 @@ void add_principal_axes(const TreePoints& tree, Features& out) {
 }
 
 void add_spacing(Context& context, const TreePoints& tree, Features& out) {
-  const Neighbours near = tree.nearest(context, tree, 3);
+  const Neighbours near = tree.nearest(context, 3);
   std::vector<float> first(tree.size());
   Mean second;
   for (std::size_t i = 0; i < tree.size(); ++i) {
-    first[i] = near.distances[3 * i + 1];
-    second.add(near.distances[3 * i + 2]);
+    first[i] = tree.distance(i, near.of(i, 1));
+    second.add(tree.distance(i, near.of(i, 2)));
   }
   const Distribution spacing(std::move(first));
   const double growth = ratio(second.value(), spacing.mean());

@@ -8,6 +8,8 @@
 
 #include <pith/datasets/features/distribution.hpp>
 #include <pith/datasets/features/features.hpp>
+#include <pith/datasets/features/radix_sort.hpp>
+#include <pith/kernels/point.hpp>
 #include <pith/ops/buffer.hpp>
 #include <pith/ops/error.hpp>
 #include <pith/ops/knn.hpp>
@@ -29,6 +31,16 @@ struct GridPoint {
     return std::tie(z, x, y, intensity) < std::tie(other.z, other.x, other.y, other.intensity);
   }
 };
+
+void sort_from_base(std::vector<GridPoint>& points) {
+  radix_sort(points, [](const GridPoint& p) { return static_cast<std::uint32_t>(p.z) ^ 1U << 31; });
+  for (auto first = points.begin(); first != points.end();) {
+    const auto last =
+        std::find_if(first, points.end(), [&](const GridPoint& p) { return p.z != first->z; });
+    std::sort(first, last);
+    first = last;
+  }
+}
 
 std::int32_t steps_of(double metres) {
   if (std::abs(metres) > kMaxExtent) {
@@ -57,7 +69,7 @@ TreePoints::TreePoints(const PointCloud& source, bool with_intensity) : cloud(&s
     points[i] = {steps_of(zs[place]), steps_of(xs[place]), steps_of(ys[place]),
                  intensity.empty() ? 0 : intensity[i], place};
   }
-  std::sort(points.begin(), points.end());
+  sort_from_base(points);
   xyz.reserve(3 * size());
   for (std::size_t i = 0; i < size(); ++i) {
     for (const std::int32_t steps : {points[i].x, points[i].y, points[i].z}) {
@@ -66,6 +78,10 @@ TreePoints::TreePoints(const PointCloud& source, bool with_intensity) : cloud(&s
     places[i] = points[i].place;
     if (!intensity.empty()) intensity[i] = points[i].intensity;
   }
+}
+
+float TreePoints::distance(std::size_t i, std::size_t j) const {
+  return std::sqrt(kernels::squared_distance({x(i), y(i), z(i)}, {x(j), y(j), z(j)}));
 }
 
 std::vector<float> TreePoints::axis(int number) const {
@@ -133,15 +149,18 @@ std::vector<float> TreePoints::describe(Context& context, EigenDescriptorOptions
   return download(context, values);
 }
 
-Neighbours TreePoints::nearest(Context& context, const TreePoints& queries, int k) const {
-  k = static_cast<int>(std::min<std::size_t>(k, size()));
-  const Buffer<float> points(context, std::span(xyz));
-  const Buffer<float> centres(context, std::span(queries.xyz));
-  Buffer<std::int32_t> indices(context, queries.size() * k);
-  Buffer<float> squares(context, indices.size());
-  knn(context, Clouds::single(points), Clouds::single(centres), {k, squares}, indices);
-  Neighbours found{k, download(context, indices), download(context, squares)};
-  for (float& distance : found.distances) distance = std::sqrt(distance);
+Neighbours TreePoints::nearest(Context& context, int k, const TreePoints& queries) const {
+  Neighbours found{.k = static_cast<int>(std::min<std::size_t>(k, size()))};
+  if (context.backend() == Backend::cuda) {
+    const Buffer<float> points(context, std::span(xyz));
+    const Buffer<float> centres(context, std::span(queries.xyz));
+    Buffer<std::int32_t> indices(context, queries.size() * found.k);
+    knn(context, Clouds::single(points), Clouds::single(centres), {.k = found.k}, indices);
+    found.indices = download(context, indices);
+  } else {
+    found.indices.resize(queries.size() * found.k);
+    knn(context, Clouds::single(xyz), Clouds::single(queries.xyz), {.k = found.k}, found.indices);
+  }
   return found;
 }
 

@@ -16,10 +16,14 @@ inline constexpr std::size_t kMaxDescribedPoints = 100'000;
 
 enum class Return : std::uint8_t { single, first, middle, last };
 
+/// Each point's nearest points, itself the first.
 struct Neighbours {
   int k = 0;
-  std::vector<std::int32_t> indices;  ///< [queries, k], nearest first.
-  std::vector<float> distances;
+  std::vector<std::int32_t> indices = {};  ///< [points, k], nearest first.
+
+  [[nodiscard]] std::int32_t of(std::size_t point, int rank) const {
+    return indices[point * k + rank];
+  }
 };
 
 /// A tree's finite points in a form that keeps no trace of their map position or their order:
@@ -38,6 +42,8 @@ struct TreePoints {
   [[nodiscard]] float y(std::size_t i) const { return xyz[3 * i + 1]; }
   [[nodiscard]] float z(std::size_t i) const { return xyz[3 * i + 2]; }
   [[nodiscard]] float top() const { return xyz.back(); }
+  /// Rounded as the search ops round it.
+  [[nodiscard]] float distance(std::size_t i, std::size_t j) const;
   [[nodiscard]] std::vector<float> axis(int number) const;
 
   /// Some of the points, by rising index, in the same frame.
@@ -54,8 +60,11 @@ struct TreePoints {
   /// eigen_descriptors(), given this tree's intensities.
   [[nodiscard]] std::vector<float> describe(Context& context, EigenDescriptorOptions options) const;
 
-  /// Each query's nearest points, itself the first: `k` of them, or all there are.
-  [[nodiscard]] Neighbours nearest(Context& context, const TreePoints& queries, int k) const;
+  /// `k` neighbours of each of `queries`, or all there are.
+  [[nodiscard]] Neighbours nearest(Context& context, int k, const TreePoints& queries) const;
+  [[nodiscard]] Neighbours nearest(Context& context, int k) const {
+    return nearest(context, k, *this);
+  }
 
  private:
   explicit TreePoints(const PointCloud* source) : cloud(source) {}

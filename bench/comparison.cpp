@@ -1,3 +1,4 @@
+// Builds the rows that compare an op's outputs with the reference's.
 #include <pith/bench/comparison.hpp>
 
 #include <algorithm>

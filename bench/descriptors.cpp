@@ -140,7 +140,7 @@ class DescriptorBench : public Harness {
       : Harness("bench_descriptors",
                 "Checks the eigen-descriptors against the reference, then times them") {}
 
-  std::vector<tools::Argument> arguments() override { return inputs_.arguments({}); }
+  std::vector<tools::Argument> own_arguments() override { return inputs_.arguments({}); }
 
  private:
   std::vector<Row> rows(const std::vector<Context*>& contexts, std::uint64_t seed) override {

@@ -90,7 +90,9 @@ class FeaturesHarness final : public Harness {
  public:
   FeaturesHarness() : Harness("bench_features", "Times the feature-based classifiers' parts") {}
 
-  std::vector<tools::Argument> arguments() override {
+  [[nodiscard]] bool multiplies_matrices() const override { return true; }
+
+  std::vector<tools::Argument> own_arguments() override {
     return inputs_.arguments(
         {{.name = "--batch", .destination = &batch_, .help = "Of DSTCN's step", .positive = true},
          {"--save-work", &save_folder_, "A folder for each row's inputs and results, for a peer"}});

@@ -103,7 +103,7 @@ class GroupingBench : public Harness {
       : Harness("bench_grouping",
                 "Checks kNN, ball query and grouping against the reference, then times them") {}
 
-  std::vector<tools::Argument> arguments() override {
+  std::vector<tools::Argument> own_arguments() override {
     return inputs_.arguments({{.name = "--batch",
                                .destination = &batch_,
                                .help = "Clouds in the rows that work on features",

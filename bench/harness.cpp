@@ -1,3 +1,4 @@
+// Runs a benchmark's rows through Google Benchmark, checking each before it is timed.
 #include <pith/bench/harness.hpp>
 
 #include <algorithm>
@@ -11,6 +12,7 @@
 
 #include <pith/bench/report.hpp>
 #include <pith/bench/stopwatch.hpp>
+#include <pith/kernels/cpu/instruction_set.hpp>
 #include <pith/ops/error.hpp>
 
 namespace pith::bench {
@@ -22,6 +24,8 @@ constexpr double kDefaultSeconds = 0.2;
 class Runner {
  public:
   void run(benchmark::State& state, Outcome& outcome) {
+    const kernels::cpu::ForcedInstructionSet forced(
+        outcome.instruction_set.value_or(kernels::cpu::current_instruction_set()));
     try {
       if (current_ != &outcome) prepare_and_check(outcome);
     } catch (const std::exception& error) {
@@ -105,6 +109,22 @@ std::list<Context> available_contexts(const tools::CommonOptions& common) {
   return contexts;
 }
 
+std::vector<kernels::cpu::InstructionSet> instruction_sets_named(
+    const std::vector<std::string>& names) {
+  if (names == std::vector<std::string>{"all"}) return kernels::cpu::instruction_sets();
+  std::vector<kernels::cpu::InstructionSet> sets;
+  sets.reserve(names.size());
+  try {
+    for (const std::string& name : names) {
+      sets.push_back(kernels::cpu::find_instruction_set(name, "--isa"));
+    }
+  } catch (const kernels::cpu::BadInstructionSet& bad) {
+    throw Error(bad.is_known ? ErrorCode::backend_unavailable : ErrorCode::invalid_argument,
+                bad.what());
+  }
+  return sets;
+}
+
 // Google Benchmark answers a bad value by calling this for its help text, and then exits with 0.
 [[noreturn]] void refuse_value() {
   throw Error(ErrorCode::invalid_argument,
@@ -132,6 +152,17 @@ void require(bool agrees, const std::string& complaint) {
   if (!agrees) throw Error(ErrorCode::bad_data, complaint);
 }
 
+std::vector<tools::Argument> Harness::arguments() {
+  std::vector<tools::Argument> all = own_arguments();
+  all.push_back({.name = "--isa",
+                 .destination = &instruction_sets_,
+                 .help =
+                     "Time the CPU rows side by side with these instruction sets (avx512, avx2, "
+                     "neon, portable), or with all that this machine has",
+                 .comma_separated = true});
+  return all;
+}
+
 int Harness::main(int argc, char** argv) {
   std::vector<char*> own = {argv[0]};
   for (int i = 1; i < argc; ++i) {
@@ -146,6 +177,12 @@ int Harness::main(int argc, char** argv) {
 
 void Harness::run(const tools::CommonOptions& common) {
   initialize(name(), benchmark_flags_);
+  const auto sets = instruction_sets_named(instruction_sets_);
+  if (!sets.empty() && multiplies_matrices()) {
+    throw Error(ErrorCode::invalid_argument,
+                "--isa cannot switch oneDNN's matrix products within one process; run this program "
+                "once for each PITH_ISA");
+  }
   std::list<Context> contexts = available_contexts(common);
   std::vector<Context*> pointers;
   std::string descriptions;
@@ -156,7 +193,13 @@ void Harness::run(const tools::CommonOptions& common) {
   benchmark::AddCustomContext("back_ends", descriptions);
 
   std::vector<Outcome> outcomes;
-  for (Row& row : rows(pointers, common.seed)) outcomes.push_back({std::move(row)});
+  for (const Row& row : rows(pointers, common.seed)) {
+    if (sets.empty() || row.context->backend() != Backend::cpu) {
+      outcomes.push_back({row});
+      continue;
+    }
+    for (const kernels::cpu::InstructionSet& set : sets) outcomes.push_back({row, set});
+  }
   Runner runner;
   for (Outcome& outcome : outcomes) {
     benchmark::RegisterBenchmark(outcome.name().c_str(),

@@ -51,7 +51,14 @@ class Harness : public tools::Command {
   /// Takes Google Benchmark's flags off the command line, and parses the rest.
   int main(int argc, char** argv);
 
+  std::vector<tools::Argument> arguments() final;
+
  protected:
+  virtual std::vector<tools::Argument> own_arguments() = 0;
+
+  /// Whether rows call oneDNN, which keeps to one instruction set for the life of a process.
+  [[nodiscard]] virtual bool multiplies_matrices() const { return false; }
+
   /// @param contexts  The reference, and then the back end asked for, or all that answer.
   virtual std::vector<Row> rows(const std::vector<Context*>& contexts, std::uint64_t seed) = 0;
 
@@ -59,6 +66,7 @@ class Harness : public tools::Command {
   void run(const tools::CommonOptions& common) final;
 
   std::vector<std::string> benchmark_flags_;
+  std::vector<std::string> instruction_sets_;
 };
 
 }  // namespace pith::bench

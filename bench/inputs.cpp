@@ -1,3 +1,4 @@
+// The clouds that the benchmarks run on: files, or synthetic trees.
 #include <pith/bench/inputs.hpp>
 
 #include <algorithm>

@@ -133,7 +133,9 @@ class NetsHarness final : public Harness {
  public:
   NetsHarness() : Harness("bench_nets", "Times a network's training step and its inference") {}
 
-  std::vector<tools::Argument> arguments() override {
+  [[nodiscard]] bool multiplies_matrices() const override { return true; }
+
+  std::vector<tools::Argument> own_arguments() override {
     return {{.name = "--model",
              .destination = &model_,
              .help = "The network",

@@ -41,7 +41,7 @@ class PoolingBench : public Harness {
   PoolingBench()
       : Harness("bench_pooling", "Checks HybridPool against the reference, then times it") {}
 
-  std::vector<tools::Argument> arguments() override {
+  std::vector<tools::Argument> own_arguments() override {
     return {
         {.name = "--batch", .destination = &batch_, .help = "Clouds", .positive = true},
         {.name = "--points", .destination = &points_, .help = "Points a cloud", .positive = true},

@@ -19,7 +19,7 @@ class ProjectionBench : public Harness {
       : Harness("bench_projection",
                 "Checks the projections against the reference, then times them") {}
 
-  std::vector<tools::Argument> arguments() override {
+  std::vector<tools::Argument> own_arguments() override {
     return inputs_.arguments({{.name = "--size",
                                .destination = &size_,
                                .help = "An image's side in pixels",

@@ -93,7 +93,7 @@ class ReadingBenchmark : public Harness {
     if (!scratch_.empty()) fs::remove_all(scratch_, ignored);
   }
 
-  std::vector<tools::Argument> arguments() override { return inputs_.arguments({}); }
+  std::vector<tools::Argument> own_arguments() override { return inputs_.arguments({}); }
 
  private:
   std::vector<Row> rows(const std::vector<Context*>& contexts, std::uint64_t seed) override {

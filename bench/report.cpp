@@ -1,3 +1,4 @@
+// The table that ends a benchmark's output.
 #include <pith/bench/report.hpp>
 
 #include <algorithm>

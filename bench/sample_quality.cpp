@@ -1,3 +1,4 @@
+// How well a sample covers its cloud.
 #include <pith/bench/sample_quality.hpp>
 
 #include <algorithm>

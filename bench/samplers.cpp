@@ -1,3 +1,4 @@
+// bench_sampling's rows for the samplers other than FPS and Tree-FPS.
 #include <pith/bench/samplers.hpp>
 
 #include <fmt/core.h>

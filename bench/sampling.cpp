@@ -103,7 +103,7 @@ class SamplingBench : public Harness {
   SamplingBench()
       : Harness("bench_sampling", "Checks the samplers against the reference, then times them") {}
 
-  std::vector<tools::Argument> arguments() override {
+  std::vector<tools::Argument> own_arguments() override {
     return inputs_.arguments({{.name = "--points",
                                .destination = &count_,
                                .help = "Points to pick from each cloud",

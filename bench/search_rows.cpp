@@ -1,3 +1,4 @@
+// bench_grouping's rows for kNN and ball query.
 #include <pith/bench/search_rows.hpp>
 
 #include <algorithm>

@@ -37,7 +37,7 @@ pith_without_gdal(bench_sampling bench_projection bench_pooling bench_descriptor
 
 pith_add_program(bench_nets
   SOURCES nets.cpp
-  LIBRARIES pith_bench_harness pith_nets_training pith_datasets_synthetic_set)
+  LIBRARIES pith_bench_harness pith_nets_workflows pith_datasets_synthetic_set)
 pith_compile_quickly(-O1 TARGETS bench_nets)
 
 pith_add_program(bench_reading
@@ -45,5 +45,5 @@ pith_add_program(bench_reading
   LIBRARIES pith_bench_harness pith_datasets_io)
 pith_add_program(bench_features
   SOURCES features.cpp
-  LIBRARIES pith_bench_harness pith_nets_training)
+  LIBRARIES pith_bench_harness pith_nets_workflows)
 pith_compile_quickly(-Og TARGETS bench_features)

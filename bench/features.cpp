@@ -15,7 +15,7 @@
 #include <pith/nets/learners/forest.hpp>
 #include <pith/nets/learners/stepwise.hpp>
 #include <pith/nets/models/architecture.hpp>
-#include <pith/nets/network.hpp>
+#include <pith/nets/training/network_model.hpp>
 
 namespace pith::bench {
 namespace {
@@ -64,7 +64,7 @@ struct Step {
     const nets::Arrays inputs = model->prepare(context, {cloud});
     const auto shares = inputs.get<float>("slice_histograms");
     // One tree's histograms, each time turned further round, cost what any trees' would.
-    for (int i = 0; i < settings.integer("batch", 2, 4096); ++i) {
+    for (int i = 0; i < std::stoi(settings.text("batch")); ++i) {
       std::vector<float> own(shares.size());
       std::ranges::rotate_copy(shares, shares.begin() + 131 * i % std::ssize(shares), own.begin());
       examples.push_back({inputs, 0, i % 7});
@@ -149,8 +149,8 @@ class FeaturesHarness final : public Harness {
   }
 
   Trial step(Context& context) const {
-    const nets::Settings settings =
-        nets::architecture_named("dstcn").paper.with({{"batch", std::to_string(batch_).c_str()}});
+    const nets::Settings settings = nets::architecture_named("dstcn").preset("paper").with(
+        {{"batch", std::to_string(batch_).c_str()}});
     const auto work = std::make_shared<Step>(context, settings, cloud_);
     const auto check = [=] {
       require(std::abs(work->loss - 2 * std::log(7)) < 0.5, "the first loss is not that of chance");
@@ -160,12 +160,12 @@ class FeaturesHarness final : public Harness {
   }
 
   Trial stepwise(Context& context, const nets::Table& table) const {
-    const std::vector<int> folds = nets::deal_folds(table.labels, kFolds, 0);
+    const std::vector<int> folds = nets::assign_stratified_folds(table.labels, kFolds, 0);
     const auto chosen = std::make_shared<std::vector<std::int32_t>>();
     const auto call = [=, threads = context.threads()] {
-      *chosen =
-          nets::select_stepwise(table, std::vector<double>(table.rows(), 1), folds,
-                                {.most = kPicks, .stop_at_plateau = false, .threads = threads});
+      *chosen = nets::select_stepwise(
+          table, std::vector<double>(table.rows(), 1), folds,
+          {.max_columns = kPicks, .stop_at_plateau = false, .threads = threads});
     };
     const auto check = [=, this] {
       require(chosen->size() == kPicks, "too few columns were chosen");

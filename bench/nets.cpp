@@ -16,8 +16,8 @@
 #include <pith/datasets/synthetic/set/synthetic_set.hpp>
 #include <pith/nets/files/safetensors.hpp>
 #include <pith/nets/models/architecture.hpp>
-#include <pith/nets/network.hpp>
 #include <pith/nets/preparer.hpp>
+#include <pith/nets/training/network_model.hpp>
 
 namespace pith::bench {
 namespace {
@@ -124,7 +124,8 @@ void save_for_peer(Workload& workload, const std::filesystem::path& path) {
 std::vector<std::string> network_names() {
   std::vector<std::string> names;
   for (const nets::Architecture& architecture : nets::architectures()) {
-    if (architecture.paper.all().contains("optimiser")) names.push_back(architecture.name);
+    if (architecture.preset("paper").all().contains("optimiser"))
+      names.push_back(architecture.name);
   }
   return names;
 }

@@ -1,54 +1,73 @@
+# One part for each folder. A part may use only the parts above it in this file.
 pith_add_layer(nets)
+
+pith_add_part(nets core
+  SOURCES arrays.cpp model.cpp scores.cpp setting_spec.cpp settings.cpp
+  PUBLIC pith_datasets_io pith_ops_core)
 
 pith_add_part(nets engine
   SOURCES
-    arrays.cpp
-    engine/edge_deviation.cpp
-    engine/images.cpp
-    engine/engine.cpp engine/functions.cpp engine/gather.cpp engine/memory_pool.cpp
-    engine/groups.cpp engine/scan.cpp layers/mamba.cpp layers/vector_attention.cpp
-    engine/normalise.cpp engine/optimiser.cpp engine/tape.cpp engine/weights.cpp
-    engine/weighting.cpp layers/dense.cpp
-  PUBLIC pith_ops_core pith_kernels_headers pith_datasets_headers
-  PRIVATE pith_kernels_tensor pith_ops_grouping)
+    engine/attention.cpp engine/edge_deviation.cpp engine/engine.cpp engine/functions.cpp
+    engine/gather.cpp engine/groups.cpp engine/images.cpp engine/losses.cpp engine/memory_pool.cpp
+    engine/normalise.cpp engine/optimiser.cpp engine/sampler.cpp engine/scale_rows.cpp
+    engine/scan.cpp engine/tape.cpp engine/weights.cpp
+  PUBLIC pith_kernels_headers pith_nets_core
+  PRIVATE pith_kernels_tensor pith_ops_fps pith_ops_grouping pith_ops_neighbours pith_ops_samplers)
+
+pith_add_part(nets layers
+  SOURCES
+    layers/abstraction.cpp layers/backbones.cpp layers/dense.cpp layers/mamba.cpp
+    layers/patches.cpp layers/pointmlp.cpp layers/torchvision.cpp layers/vector_attention.cpp
+  PUBLIC pith_nets_engine
+  PRIVATE pith_kernels_tensor pith_ops_neighbours)
 
 pith_add_part(nets learners
   SOURCES
     learners/forest.cpp learners/genetic.cpp learners/logistic.cpp learners/stepwise.cpp
     learners/table.cpp learners/whitening.cpp
-  PUBLIC pith_nets_engine pith_datasets_features
+  PUBLIC pith_datasets_features pith_kernels_headers pith_nets_core
   PRIVATE OpenMP::OpenMP_CXX)
 pith_compile_quickly(-O1 SOURCES learners/genetic.cpp learners/stepwise.cpp learners/table.cpp)
 
+pith_add_part(nets inputs
+  SOURCES
+    inputs/features.cpp inputs/photo.cpp inputs/points.cpp inputs/resize.cpp inputs/slices.cpp
+    inputs/stored_cloud.cpp inputs/voxel_images.cpp
+  PUBLIC pith_datasets_images pith_nets_engine pith_nets_learners
+  PRIVATE pith_ops_neighbours pith_ops_projection)
+
+pith_add_part(nets training
+  SOURCES
+    training/augmentation.cpp training/feature_model.cpp training/gradient_trainer.cpp
+    training/network_model.cpp training/recipe.cpp
+  PUBLIC pith_nets_inputs pith_nets_layers)
+
 pith_add_part(nets models
   SOURCES
-    inputs/photo.cpp
-    inputs/points.cpp layers/patches.cpp network.cpp settings.cpp
-    layers/backbones.cpp layers/torchvision.cpp
-    training/descent.cpp training/recipe.cpp
-    feature_model.cpp inputs/features.cpp inputs/slices.cpp
-    models/bpnet.cpp models/dstcn.cpp models/forest.cpp models/logistic.cpp
-    models/photo.cpp
-    inputs/kept_cloud.cpp inputs/voxel_images.cpp models/mmtscnet.cpp training/augmentation.cpp
-    layers/abstraction.cpp models/dgcnn.cpp models/pointnet2.cpp models/pointnext.cpp
-    layers/pointmlp.cpp models/pointmlp.cpp models/tscmdl.cpp
-    models/registry.cpp
-    models/mamba3d.cpp models/point_transformer.cpp
-    models/treecont.cpp
-  PUBLIC pith_nets_engine pith_nets_learners pith_datasets_images
-  PRIVATE pith_kernels_tensor pith_ops_fps pith_ops_neighbours pith_ops_projection pith_ops_samplers)
+    models/architecture.cpp models/bpnet.cpp models/dgcnn.cpp models/dstcn.cpp models/forest.cpp
+    models/logistic.cpp models/mamba3d.cpp models/mmtscnet.cpp models/photo.cpp
+    models/point_transformer.cpp models/pointmlp.cpp models/pointnet2.cpp models/pointnext.cpp
+    models/registry.cpp models/treecont.cpp models/tscmdl.cpp
+  PUBLIC pith_nets_training)
 
 pith_find_package(nlohmann-json3-dev nlohmann_json)
-pith_add_part(nets training
-  SOURCES files/model_file.cpp files/safetensors.cpp preparer.cpp scores.cpp workflows/training_run.cpp
-          prediction.cpp
-          tuning/gaussian_process.cpp tuning/search.cpp tuning/space.cpp
+pith_add_part(nets files
+  SOURCES files/model_file.cpp files/safetensors.cpp
   PUBLIC pith_nets_models
-  PRIVATE nlohmann_json::nlohmann_json OpenMP::OpenMP_CXX)
+  PRIVATE nlohmann_json::nlohmann_json)
+
+pith_add_part(nets tuning
+  SOURCES tuning/gaussian_process.cpp tuning/search.cpp tuning/space.cpp
+  PUBLIC pith_datasets_features pith_kernels_headers pith_nets_core)
+
+pith_add_part(nets workflows
+  SOURCES prediction.cpp preparer.cpp workflows/training_run.cpp
+  PUBLIC pith_nets_files pith_nets_tuning
+  PRIVATE OpenMP::OpenMP_CXX)
 set_source_files_properties(preparer.cpp PROPERTIES
   COMPILE_DEFINITIONS PITH_VERSION="${PROJECT_VERSION}")
 
 # The time is spent in the kernels, and this code is quicker to build when lightly optimised.
-foreach(part engine models training)
+foreach(part core engine layers inputs training models files tuning workflows)
   pith_compile_quickly(-O1 TARGETS pith_nets_${part})
 endforeach()

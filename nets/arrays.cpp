@@ -1,3 +1,4 @@
+// Named arrays: prefixes, and checks of type, shape and finiteness.
 #include <pith/nets/arrays.hpp>
 
 #include <algorithm>

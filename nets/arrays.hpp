@@ -1,3 +1,4 @@
+/// Named arrays in host memory, like a PyTorch state dict.
 #pragma once
 
 #include <cstddef>
@@ -25,13 +26,13 @@ struct Array {
   bool operator==(const Array&) const = default;
 };
 
-/// Named arrays on the host. A prepared tree, a model's state and a checkpoint all take this form,
-/// so one file format holds any of them, for any kind of model.
+/// A prepared tree, a model's state and a checkpoint all take this form, so one file format holds
+/// any of them, for any kind of model.
 class Arrays {
  public:
   using Map = std::map<std::string, Array, std::less<>>;
 
-  /// With no shape, a vector.
+  /// An empty `shape` means a vector.
   template <typename T>
   void set(std::string name, const std::vector<T>& values, Shape shape = {}) {
     const std::span<const std::byte> bytes = std::as_bytes(std::span(values));
@@ -40,8 +41,8 @@ class Arrays {
   }
   void set(std::string name, Array array);
 
-  /// Throws bad_data if the array is missing, has another type, or has not the shape, if one is
-  /// given. An extent of -1 matches any.
+  /// Throws bad_data if the array is missing, has another type, or differs from a `shape` that is
+  /// given. An extent of -1 matches any size.
   template <typename T>
   [[nodiscard]] std::span<const T> get(std::string_view name, const Shape& shape = {}) const {
     const Array& array = checked(name, scalar_type_of<T>(), shape);
@@ -50,7 +51,7 @@ class Arrays {
 
   /// Adds all of `others`, with `prefix` before their names.
   void insert(std::string_view prefix, Arrays others);
-  /// Removes and returns those whose names start with `prefix`, without it.
+  /// Removes the arrays whose names start with `prefix`, and returns them without that prefix.
   Arrays extract(std::string_view prefix);
 
   /// The name of an array that holds a NaN or an infinity; empty if none does.

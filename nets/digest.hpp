@@ -9,8 +9,8 @@
 
 namespace pith::nets {
 
-/// A 64-bit hash, to notice damage and to recognise a tree. It resists no adversary. Model files
-/// hold its values, so it must never change.
+/// A 64-bit hash, for checksums and to recognise a tree. It is not cryptographic. Model files store
+/// its values, so the function must never change.
 class Digest {
  public:
   Digest& add(std::uint64_t word) {
@@ -19,7 +19,7 @@ class Digest {
     return *this;
   }
 
-  /// The length, and then little-endian words, the last padded with zeros.
+  /// Hashes the length, and then the bytes as little-endian words, the last padded with zeros.
   Digest& add(std::span<const std::byte> bytes) {
     add(bytes.size());
     std::uint64_t word = 0;

@@ -1,13 +1,12 @@
-/// All that the commands know of a classifier, whether or not it is a network.
+/// The interface of every classifier, network or not. Training, evaluation and prediction use
+/// nothing else, so they have no code for single models.
 #pragma once
 
 #include <cstdint>
 #include <filesystem>
 #include <functional>
 #include <memory>
-#include <span>
 #include <string>
-#include <string_view>
 #include <vector>
 
 #include <pith/datasets/core/point_cloud.hpp>
@@ -23,70 +22,74 @@ struct Tree {
   bool orthophoto = false;           ///< The picture is a map, from which the crown must be cut.
 };
 
-/// What a tree must have. One that lacks it is refused, with the reason, before a model sees it.
+/// What a model requires of a tree. A tree that lacks any of it is refused, with the reason, before
+/// the model sees it.
 struct Needs {
   struct Attribute {
     std::string name;
-    std::string otherwise = {};  ///< What to do for a model that does without it, if anything.
+    std::string otherwise = {};  ///< Advice on how to train without it; may be empty.
   };
 
-  std::int64_t points = 1;  ///< With finite coordinates.
+  std::int64_t points = 1;  ///< The least number of points with finite coordinates.
   std::vector<Attribute> attributes = {};
   bool image = false;
   bool waveforms = false;
   std::string channel_files = {};  ///< The markers of ChannelFiles, if a tree is several files.
 };
 
-/// A tree as Model::prepare() left it.
+/// A preprocessed tree: the result of Model::prepare(), with its label.
 struct Example {
   Arrays inputs;
-  std::uint64_t identity = 0;  ///< A digest of its points.
+  std::uint64_t identity = 0;  ///< A hash of the tree's points.
   std::int32_t label = 0;
-  std::uint64_t photo = 0;  ///< A digest of its crown's pixels, if it came through a cache.
+  std::uint64_t photo = 0;  ///< A hash of the crown's pixels; 0 if no cache was used.
 };
 
 using Examples = std::vector<const Example*>;
 
-/// The validation score that tells the better of two epochs. The loss breaks ties in accuracy.
+/// The validation score that decides which epoch is best. The loss breaks ties in accuracy.
 enum class Criterion { loss, accuracy };
 
-/// One fit of a model, in epochs. A model that is fitted in one go has one.
+/// Trains a model epoch by epoch. A model that is fitted in a single step has one epoch.
 class Trainer {
  public:
   struct Result {
     double loss = 0;
-    double rate = 0;
+    double rate = 0;  ///< The learning rate of the epoch's last step.
   };
 
   virtual ~Trainer() = default;
 
   [[nodiscard]] virtual int epochs() const { return 1; }
-  /// The fit ends after this many epochs with no better validation score; 0 for never.
+  /// Early stopping: training ends after this many epochs with no better validation score; 0 for
+  /// never.
   [[nodiscard]] virtual int patience() const { return 0; }
   [[nodiscard]] virtual Criterion criterion() const { return Criterion::loss; }
 
-  /// Leaves the model ready to predict and to be saved. The result depends only on the seed, the
-  /// epoch's number (from 0) and the state before it.
+  /// Trains for one epoch, and leaves the model ready to predict and to be saved. The result
+  /// depends only on the seed, the epoch's number (from 0) and the state before it.
   ///
-  /// @param report  To be called now and then with the share that is done. It may throw.
+  /// @param report  Is called now and then with the fraction that is done. It may throw.
   virtual Result run_epoch(int epoch, const std::function<void(double)>& report) = 0;
 
-  /// What the next epoch needs beyond the model's own state, which is loaded first.
+  /// The trainer's part of a checkpoint, such as the optimiser's state. Load the model first.
   [[nodiscard]] virtual Arrays save() const { return {}; }
   virtual void load(Arrays /*state*/) {}  // NOLINT(performance-unnecessary-value-param)
 };
 
-/// What a fit takes in place of random weights. Either may be empty.
+/// Pretrained weights to start from in place of random ones. Either may be empty.
 struct StartingWeights {
   Arrays image = {};    ///< For the image backbones, under torchvision's names.
-  Arrays trained = {};  ///< Another network's Model::save(). All of it but its head is taken.
+  Arrays trained = {};  ///< Another network's Model::save(). Its head is not used.
 };
 
+/// How many views of a tree a prediction averages.
 enum class Effort {
   quick,  ///< For validation after every epoch.
   full,
 };
 
+/// How much one kind of input counts in a prediction.
 struct ModalityWeight {
   std::string name;
   double weight = 0;
@@ -98,50 +101,55 @@ class Model {
 
   [[nodiscard]] virtual Needs needs() const = 0;
 
-  /// All that the model keeps of a tree. It depends on the tree and on cache_key() alone, never
-  /// on what the model has learned, so it can be cached. Several threads call it at once. It throws
-  /// bad_data, with the reason, for a tree that it cannot use.
+  /// Preprocesses a tree. The result depends only on the tree and on cache_key(), never on what the
+  /// model has learned, so it can be cached. Several threads may call this at once. Throws
+  /// bad_data, with the reason, for a tree that the model cannot use.
   [[nodiscard]] virtual Arrays prepare(Context& context, const Tree& tree) const = 0;
+  /// Two models with the same key prepare every tree in the same way.
   [[nodiscard]] virtual std::string cache_key() const = 0;
 
-  /// What it will leave out because of what these trees lack, a line each.
+  /// A warning for each thing that training will leave out, such as a feature that these trees
+  /// lack.
   [[nodiscard]] virtual std::vector<std::string> training_warnings(
       const Examples& /*examples*/) const {
     return {};
   }
 
-  /// The share of trees to hold out for choosing an epoch, unless the user says otherwise.
+  /// The default fraction of trees to hold out for validation.
   [[nodiscard]] virtual double validation_share() const { return 0.15; }
 
-  /// For every later start_training(). Throws invalid_argument if the model has no use for them,
-  /// and bad_data if they do not fit it.
+  /// Makes every later start_training() begin from these weights. Throws invalid_argument if the
+  /// model takes none, and bad_data if they do not fit it.
   virtual void start_from(StartingWeights weights);
 
-  /// Starts afresh, and fits any scalers. The model and the examples must outlive the trainer.
+  /// Resets the model and fits its scalers. The model and the examples must outlive the trainer.
   [[nodiscard]] virtual std::unique_ptr<Trainer> start_training(const Examples& examples,
                                                                 std::uint64_t seed) = 0;
 
-  /// Each class's probability. It takes one tree, so no other can sway the result.
+  /// Each class's probability. There is no batch, so no other tree can affect the result.
   [[nodiscard]] virtual std::vector<float> predict(const Arrays& inputs, Effort effort) = 0;
 
-  /// How a tree is unlike all those that the model learned from; empty if it is not.
+  /// Says how a tree lies outside the range of the training trees; empty if it does not.
   [[nodiscard]] virtual std::string out_of_range_warning(const Arrays& /*inputs*/) const {
     return {};
   }
 
-  /// How much each kind of input counts for this tree, if the model weighs them: the same names for
-  /// every tree, with weights that sum to 1.
+  /// The weight of each kind of input for this tree; empty if the model has no such weights. The
+  /// names are the same for every tree, and the weights sum to 1.
   [[nodiscard]] virtual std::vector<ModalityWeight> modality_weights(const Arrays& /*inputs*/) {
     return {};
   }
 
-  /// What it has found, for people, in whole lines; or empty.
+  /// Lines of text about the trained model, such as its most important features; may be empty.
   [[nodiscard]] virtual std::string fit_summary() const { return {}; }
 
-  /// All that it has learned. No name may start with "training.".
+  /// The model's state dict. No name may start with "training.".
   [[nodiscard]] virtual Arrays save() = 0;
-  /// Throws bad_data if these are not such arrays.
+  /// Throws bad_data if `state` is not from save() of a model with the same settings.
   virtual void load(Arrays state) = 0;
 };
+
+/// softmax(logits).mean(0), for logits of [rows, classes].
+std::vector<float> mean_probabilities(std::vector<float> logits, int rows);
 
 }  // namespace pith::nets

@@ -1,3 +1,4 @@
+// Accuracy, precision, recall, F1 and Cohen's kappa from a confusion matrix.
 #include <pith/nets/scores.hpp>
 
 #include <algorithm>
@@ -7,7 +8,9 @@
 namespace pith::nets {
 namespace {
 
-double ratio(double above, double below) { return below == 0 ? 0 : above / below; }
+double ratio(double numerator, double denominator) {
+  return denominator == 0 ? 0 : numerator / denominator;
+}
 
 Spread spread_of(const std::vector<ClassScores>& classes, double ClassScores::*score) {
   std::vector<double> values;
@@ -32,14 +35,14 @@ std::int32_t most_probable(std::span<const float> probabilities) {
 
 Scores::Scores(Confusion matrix) : confusion(std::move(matrix)), classes(confusion.size()) {
   for (std::size_t truth = 0; truth < classes.size(); ++truth) {
-    for (std::size_t guess = 0; guess < classes.size(); ++guess) {
-      classes[truth].trees += confusion[truth][guess];
-      classes[guess].predicted += confusion[truth][guess];
-      trees += confusion[truth][guess];
+    for (std::size_t predicted = 0; predicted < classes.size(); ++predicted) {
+      classes[truth].trees += confusion[truth][predicted];
+      classes[predicted].predicted += confusion[truth][predicted];
+      trees += confusion[truth][predicted];
     }
   }
   const auto n = static_cast<double>(trees);
-  double right = 0;
+  double correct = 0;
   double chance = 0;
   for (std::size_t c = 0; c < classes.size(); ++c) {
     ClassScores& one = classes[c];
@@ -47,21 +50,21 @@ Scores::Scores(Confusion matrix) : confusion(std::move(matrix)), classes(confusi
     one.precision = ratio(hits, one.predicted);
     one.recall = ratio(hits, one.trees);
     one.f1 = ratio(2 * hits, one.trees + one.predicted);
-    right += hits;
+    correct += hits;
     chance += one.trees / n * (one.predicted / n);
     majority_rate = std::max(majority_rate, one.trees / n);
   }
-  accuracy = right / n;
+  accuracy = correct / n;
   kappa = ratio(accuracy - chance, 1 - chance);
   precision = spread_of(classes, &ClassScores::precision);
   recall = spread_of(classes, &ClassScores::recall);
   f1 = spread_of(classes, &ClassScores::f1);
 
   constexpr double kZ = 1.959963984540054;
-  const double middle = (right + kZ * kZ / 2) / (n + kZ * kZ);
-  const double reach = kZ * std::sqrt(right * (1 - accuracy) + kZ * kZ / 4) / (n + kZ * kZ);
-  accuracy_low = std::clamp(middle - reach, 0.0, accuracy);
-  accuracy_high = std::clamp(middle + reach, accuracy, 1.0);
+  const double middle = (correct + kZ * kZ / 2) / (n + kZ * kZ);
+  const double half_width = kZ * std::sqrt(correct * (1 - accuracy) + kZ * kZ / 4) / (n + kZ * kZ);
+  accuracy_low = std::clamp(middle - half_width, 0.0, accuracy);
+  accuracy_high = std::clamp(middle + half_width, accuracy, 1.0);
 }
 
 }  // namespace pith::nets

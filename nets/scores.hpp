@@ -7,13 +7,13 @@
 
 namespace pith::nets {
 
-/// On a tie, the first.
+/// The argmax. A tie goes to the first class.
 std::int32_t most_probable(std::span<const float> probabilities);
 
 /// [true class][predicted class]
 using Confusion = std::vector<std::vector<std::int64_t>>;
 
-/// A ratio with nothing below the line is 0.
+/// One class's scores. A ratio whose denominator is 0 counts as 0.
 struct ClassScores {
   std::int64_t trees = 0;
   std::int64_t predicted = 0;
@@ -22,7 +22,7 @@ struct ClassScores {
   double f1 = 0;
 };
 
-/// A score across the classes that have a tree or a prediction.
+/// Statistics of one score over the classes that have a tree or a prediction.
 struct Spread {
   double mean = 0;       ///< The macro average.
   double deviation = 0;  ///< With divisor n.
@@ -31,7 +31,7 @@ struct Spread {
 };
 
 struct Scores {
-  /// The matrix is square, and counts at least one tree.
+  /// The confusion matrix must be square, and count at least one tree.
   explicit Scores(Confusion matrix);
 
   Confusion confusion;

@@ -1,17 +1,16 @@
+/// The values of a model's settings (its hyperparameters). setting_spec.hpp declares their types.
 #pragma once
 
-#include <cstddef>
 #include <initializer_list>
 #include <map>
 #include <string>
 #include <string_view>
 #include <utility>
-#include <vector>
 
 namespace pith::nets {
 
-/// Every choice that defines a model and its training, as text: what `--set` takes and what a model
-/// file holds. Each reader throws invalid_argument, naming the setting, if its value does not fit.
+/// Every choice that defines a model and its training. Values are held as text, exactly as a user
+/// writes them and as a model file stores them.
 class Settings {
  public:
   using Map = std::map<std::string, std::string, std::less<>>;
@@ -19,39 +18,27 @@ class Settings {
   Settings() = default;
   Settings(std::initializer_list<std::pair<const char*, const char*>> values);
 
-  /// These, with `others` added or in their place.
+  /// A copy in which `others` are added, or replace the values of the same name.
   [[nodiscard]] Settings with(const Settings& others) const;
 
-  /// Throws if there is no such setting, and lists those there are.
+  /// Adds a setting or replaces its value.
+  void set(std::string_view name, std::string_view value);
+  /// Replaces a value. For an unknown name it throws invalid_argument, and lists the known ones.
   void change(std::string_view name, std::string value);
-  /// The same, for "NAME=VALUE".
+  /// change(), from the text "NAME=VALUE".
   void assign(std::string_view assignment);
 
-  [[nodiscard]] const std::string& text(std::string_view name) const;
-  [[nodiscard]] int integer(std::string_view name, int least, int most) const;
-  [[nodiscard]] double real(std::string_view name, double least, double most) const;
-
-  /// From 1 to `count` numbers with commas between them.
-  [[nodiscard]] std::vector<double> reals(std::string_view name, std::size_t count, double least,
-                                          double most) const;
-
-  /// The value's place in `choices`, as an enumeration that lists them in the same order.
-  template <typename Enumeration>
-  [[nodiscard]] Enumeration choice(std::string_view name,
-                                   const std::vector<std::string_view>& choices) const {
-    return static_cast<Enumeration>(place_of(name, text(name), choices));
+  /// The typed value of a declared setting. Throws invalid_argument if the declaration does not
+  /// accept the text.
+  template <typename Spec>
+  [[nodiscard]] auto operator[](const Spec& spec) const {
+    return spec.parse(text(spec.name));
   }
 
-  /// Which of `choices` the value names, with commas between them.
-  [[nodiscard]] std::vector<bool> subset(std::string_view name,
-                                         const std::vector<std::string_view>& choices) const;
-
+  [[nodiscard]] const std::string& text(std::string_view name) const;
   [[nodiscard]] const Map& all() const { return values_; }
 
  private:
-  static std::size_t place_of(std::string_view name, std::string_view value,
-                              const std::vector<std::string_view>& choices);
-
   Map values_;
 };
 

@@ -1,3 +1,4 @@
+/// The activation functions and their derivatives, shared by all back ends.
 #pragma once
 
 #include <cmath>
@@ -9,7 +10,7 @@ namespace pith::kernels::tensor {
 
 enum class Activation : std::uint8_t { none, relu, leaky_relu, sigmoid, swish, mish };
 
-/// The first three are one formula: u above 0, and this multiple of u below.
+/// `none`, `relu` and `leaky_relu` share one formula: u above 0, and negative_slope() * u below.
 PITH_HOST_DEVICE constexpr bool is_rectifier(Activation kind) {
   return kind <= Activation::leaky_relu;
 }
@@ -17,7 +18,8 @@ PITH_HOST_DEVICE constexpr float negative_slope(Activation kind) {
   return kind == Activation::none ? 1.0F : kind == Activation::relu ? 0.0F : 0.2F;
 }
 
-/// Past this the smooth activations are flat or linear in float32, and e^2u is still finite.
+/// Inputs are clamped here before exp. Beyond it the smooth activations are flat or linear in
+/// float32, and e^2u is still finite.
 inline constexpr float kSaturation = 40;
 
 struct Activated {
@@ -34,7 +36,7 @@ PITH_HOST_DEVICE inline Activated activate(Activation kind, float u) {
   const float s = e / (1 + e);
   if (kind == Activation::sigmoid) return {s, s * (1 - s)};
   if (kind == Activation::swish) return {u * s, s + u * s * (1 - s)};
-  // tanh(ln(1 + e)), with no further transcendental.
+  // Mish: tanh(ln(1 + e)) as a ratio, which needs no further exp or log.
   const float t = e * (e + 2) / (e * (e + 2) + 2);
   return {u * t, t + u * s * (1 - t * t)};
 }

@@ -1,4 +1,4 @@
-/// Multi-head attention inside clusters of tokens with like queries (Liu et al., PointConT).
+/// Multi-head attention inside clusters of tokens with similar queries (Liu et al., PointConT).
 #pragma once
 
 #include <cmath>
@@ -9,7 +9,8 @@
 
 namespace pith::kernels::tensor {
 
-/// These keep a cluster's scores, and a sequence's sort keys, in 64 KiB of shared memory.
+/// These limits keep a cluster's scores, and a sequence's sort keys, within 64 KiB of shared
+/// memory.
 inline constexpr int kMaxCluster = 112;
 inline constexpr int kMaxTokens = 4096;
 inline constexpr int kMaxHeadWidth = 1024;
@@ -25,7 +26,7 @@ struct Tokens {
   std::int32_t head_width = 0;
 
   [[nodiscard]] PITH_HOST_DEVICE std::int64_t width() const { return heads * head_width; }
-  /// Each head of each sequence is clustered on its own.
+  /// A list is one head of one sequence. Each list is clustered on its own.
   [[nodiscard]] PITH_HOST_DEVICE std::int64_t lists() const {
     return std::int64_t{sequences} * heads;
   }
@@ -41,9 +42,10 @@ struct Tokens {
   }
 };
 
-/// Orders each list so that every run of `cluster` tokens is a cluster. Starting from the whole
-/// list, each group is sorted by affinity(), with ties left in order, and cut in the middle. The
-/// two poles are the sums of the queries in the group's first and second half before the sort.
+/// Orders each list so that every `cluster` consecutive tokens are a cluster. It bisects
+/// recursively, starting from the whole list: a group is stably sorted by affinity() and cut in the
+/// middle. The vectors a and b of affinity() are the normalised sums of the queries in the group's
+/// two halves before the sort.
 struct ClusterTokens {
   Tokens tokens;
   std::int32_t* order = nullptr;  ///< [lists, length]
@@ -66,7 +68,7 @@ PITH_HOST_DEVICE inline float affinity(float first_cosine, float second_cosine) 
 struct Attend {
   Tokens tokens;
   const std::int32_t* order = nullptr;
-  float* weights = nullptr;  ///< [clusters, cluster, cluster]: the softmax, laid out by back end.
+  float* weights = nullptr;  ///< [clusters, cluster, cluster]: the softmax, in any layout.
   float* out = nullptr;      ///< [sequences * length, heads, head_width]
 };
 

@@ -1,5 +1,5 @@
-/// A convolution and its two gradients are one sum of x * weight * y, differentiated by each of the
-/// three arrays in turn. So one problem describes them all, and says which array is wanted.
+/// 2-D convolution, in channels-last layout. The forward pass and the two backward passes each
+/// compute one of the arrays x, weight and y from the other two, so one struct describes all three.
 #pragma once
 
 #include <cstddef>
@@ -14,11 +14,11 @@ namespace pith::kernels::tensor {
 
 class Cudnn;
 
-/// The array that is written. For a gradient, y holds the gradient at the output.
+/// Which array is written. In a backward pass, y holds the gradient of the output.
 enum class Wanted : std::uint8_t {
   y,
   x_gradient,
-  weight_gradient,  ///< This one is added to.
+  weight_gradient,  ///< Accumulates into `weight`.
 };
 
 struct Convolution {
@@ -31,18 +31,18 @@ struct Convolution {
   cublasContext* cublas = nullptr;  ///< On CUDA: from open_cublas().
   Cudnn* cudnn = nullptr;           ///< On CUDA: from open_cudnn(). If null, cuBLAS does the work.
 
-  /// The values that one output pixel reads.
+  /// How many input values one output pixel reads.
   [[nodiscard]] PITH_HOST_DEVICE std::int64_t patch() const {
     return std::int64_t{window.taps()} * window.channels;
   }
 };
 
-/// Each channel by itself.
+/// A 3x3 depthwise convolution: each channel has its own filter.
 struct Depthwise {
   static constexpr int kSize = 3;
   static constexpr int kTaps = kSize * kSize;
 
-  Window window;  ///< Of kSize.
+  Window window;  ///< Its size is kSize.
   Wanted wanted = Wanted::y;
   float* x = nullptr;       ///< [pixels, channels]
   float* weight = nullptr;  ///< [channels, taps]
@@ -56,8 +56,8 @@ std::size_t scratch_bytes(const Convolution& problem, const Cuda& backend);
 std::size_t scratch_bytes(const Depthwise& problem, const Cpu& backend);
 std::size_t scratch_bytes(const Depthwise& problem, const Cuda& backend);
 
-/// cuDNN, bound to the stream and loaded only now. Null if the build or the machine has none, or if
-/// the environment has PITH_CUDNN=0.
+/// Loads cuDNN and binds a handle to the stream. Returns null if the build or the machine has no
+/// cuDNN, or if the environment has PITH_CUDNN=0.
 std::shared_ptr<Cudnn> open_cudnn(CUstream_st* stream);
 
 }  // namespace pith::kernels::tensor

@@ -1,5 +1,5 @@
-/// PointMLP's normalisation: each cloud's features over one number, the standard deviation of all
-/// their differences between a neighbour and its centre.
+/// The statistic of PointMLP's geometric affine module: for each cloud, the standard deviation of
+/// all feature differences between a neighbour and its centre. Forward and backward.
 #pragma once
 
 #include <cmath>
@@ -10,7 +10,8 @@
 
 namespace pith::kernels::tensor {
 
-/// The edges x[neighbour] - x[centre] of clouds of one size. Patches are counted through the batch.
+/// The edges x[neighbour] - x[centre] of clouds of one size. A patch is a centre with its
+/// neighbours, and patches are numbered across the whole batch.
 struct Differences {
   const float* x = nullptr;                  ///< [clouds * points, width]
   const std::int32_t* centres = nullptr;     ///< [clouds * patches], local; null for every point.
@@ -21,13 +22,13 @@ struct Differences {
   std::int32_t size = 0;
   std::int32_t width = 0;
 
-  /// Values in one cloud's edges.
+  /// How many values one cloud's edges have.
   [[nodiscard]] PITH_HOST_DEVICE double count() const {
     return static_cast<double>(patches) * size * width;
   }
 };
 
-/// One patch of a Differences, with the division done once.
+/// Pointers to one patch's rows, so that the index arithmetic is done once.
 struct PatchRows {
   PITH_HOST_DEVICE PatchRows(const Differences& d, std::int64_t patch)
       : cloud(patch / d.patches),
@@ -48,7 +49,7 @@ struct PatchRows {
   const std::int32_t* neighbours;
 };
 
-/// Each cloud's moments, with the divisor count - 1.
+/// Computes each cloud's mean and unbiased standard deviation.
 struct EdgeDeviation {
   Differences edges;
   float epsilon = 1e-5F;
@@ -66,21 +67,22 @@ struct EdgeDeviation {
   }
 };
 
-/// What the gradient at y = factor * x sends back through the deviation, edge by edge.
+/// For y = factor * x: the part of the gradient that flows through the deviation, for each edge.
 struct EdgeDeviationGradient {
   EdgeDeviation forward;
   const float* dy = nullptr;     ///< [clouds * points, width]
   float* dneighbours = nullptr;  ///< [clouds * patches * size, width]
   float* dcentres = nullptr;     ///< [clouds * patches, width]
 
-  /// An edge's gradient over its distance from the mean.
+  /// An edge value's gradient is this slope times (value - mean).
   ///
-  /// @param along  The cloud's sum of dy * x, which is the gradient at its factor.
-  [[nodiscard]] PITH_HOST_DEVICE float slope(std::int64_t cloud, double along) const {
+  /// @param dfactor  The gradient of the cloud's factor: its sum of dy * x.
+  [[nodiscard]] PITH_HOST_DEVICE float slope(std::int64_t cloud, double dfactor) const {
     const double factor = forward.factor[cloud];
     const double deviation = forward.deviation[cloud];
     if (deviation == 0) return 0;
-    return static_cast<float>(-along * factor * factor / ((forward.edges.count() - 1) * deviation));
+    return static_cast<float>(-dfactor * factor * factor /
+                              ((forward.edges.count() - 1) * deviation));
   }
 };
 

@@ -1,5 +1,6 @@
-/// Kernels whose elements do not depend on one another. Each is written once, as a function of a
-/// row and a column, and each back end supplies the loop.
+/// Elementwise kernels. Each is a functor of (row, column) with an `extent`, written once for all
+/// back ends, which supply the loop in run_each(). This file has the general ones. A new kernel
+/// must also be named in elementwise_list.hpp.
 #pragma once
 
 #include <cmath>
@@ -10,6 +11,7 @@
 
 namespace pith::kernels::tensor {
 
+/// The rows and columns to loop over.
 struct Extent {
   std::int64_t rows = 1;
   std::int64_t columns = 0;
@@ -24,7 +26,7 @@ struct Fill {
 };
 
 /// Turns each index of -1 into 0.
-struct FillGaps {
+struct ClampIndices {
   Extent extent;
   std::int32_t* indices = nullptr;
 
@@ -46,7 +48,7 @@ struct CopyBlock {
   }
 };
 
-/// `to` may be `a` or `b`.
+/// to = a_weight * a + b_weight * b. `to` may be `a` or `b`.
 struct WeightedSum {
   Extent extent;
   const float* a = nullptr;
@@ -60,7 +62,7 @@ struct WeightedSum {
   }
 };
 
-/// The mask is a function of the generator, so the backward pass is this same kernel.
+/// The mask comes from a counter-based generator, so the backward pass is this same kernel.
 struct Dropout {
   Extent extent;
   const float* from = nullptr;
@@ -73,69 +75,7 @@ struct Dropout {
   }
 };
 
-/// What ColumnMoments gives, from the running statistics.
-struct StoredMoments {
-  Extent extent;
-  const float* running_mean = nullptr;
-  const float* running_variance = nullptr;
-  const float* bias = nullptr;  ///< Or null.
-  float epsilon = 1e-5F;
-  float* mean = nullptr;
-  float* inverse_deviation = nullptr;
-
-  PITH_HOST_DEVICE void operator()(std::int64_t /*row*/, std::int64_t i) const {
-    mean[i] = running_mean[i] - (bias != nullptr ? bias[i] : 0.0F);
-    inverse_deviation[i] = 1 / sqrtf(running_variance[i] + epsilon);
-  }
-};
-
-/// An example's loss, -sum of target * (1 - p)^focus * ln p over the classes, or its gradient.
-struct CrossEntropy {
-  Extent extent;                         ///< One element an example.
-  const float* logits = nullptr;         ///< [examples, classes]
-  const std::int32_t* labels = nullptr;  ///< [examples]
-  std::int32_t classes = 0;
-  float true_target = 1;
-  float other_target = 0;
-  float focus = 0;
-  float* losses = nullptr;  ///< [examples], or null for the gradient, which has the next two.
-  const float* dlosses = nullptr;
-  float* dlogits = nullptr;
-
-  PITH_HOST_DEVICE void operator()(std::int64_t /*row*/, std::int64_t i) const {
-    const float* z = logits + i * classes;
-    float top = z[0];
-    for (int c = 1; c < classes; ++c) top = fmaxf(top, z[c]);
-    float partition = 0;
-    for (int c = 0; c < classes; ++c) partition += expf(z[c] - top);
-    const float log_partition = logf(partition);
-
-    float loss = 0;
-    float total_slope = 0;  // Of the loss in each ln p.
-    for (int c = 0; c < classes; ++c) {
-      const float log_p = z[c] - top - log_partition;
-      float weight = c == labels[i] ? true_target : other_target;
-      float slope = -weight;
-      if (focus > 0) {
-        const float miss = fmaxf(1 - expf(log_p), 1e-7F);
-        weight *= expf(focus * logf(miss));
-        slope = weight * (focus * expf(log_p) * log_p / miss - 1);
-      }
-      loss -= weight * log_p;
-      total_slope += slope;
-      if (losses == nullptr) dlogits[i * classes + c] = slope;
-    }
-    if (losses != nullptr) {
-      losses[i] = loss;
-      return;
-    }
-    for (int c = 0; c < classes; ++c) {
-      float& dz = dlogits[i * classes + c];
-      dz = dlosses[i] * (dz - expf(z[c] - top - log_partition) * total_slope);
-    }
-  }
-};
-
+/// Multiplies each row by its factor.
 struct ScaleRows {
   Extent extent;
   const float* from = nullptr;
@@ -161,7 +101,7 @@ struct AddToGroups {
   }
 };
 
-/// A row is the sum of `group` rows of `from`.
+/// Each output row is the sum of `group` consecutive rows of `from`.
 struct SumGroups {
   Extent extent;
   std::int64_t group = 1;
@@ -176,51 +116,8 @@ struct SumGroups {
   }
 };
 
-inline constexpr int kCausalTaps = 4;
-
-/// Weighs each token of a sequence and the three before it, column by column. With a `direction` of
-/// 1 it takes the three after it instead, which is the backward pass.
-struct CausalFilter {
-  Extent extent;
-  std::int64_t length = 1;
-  std::int64_t direction = -1;
-  const float* taps = nullptr;  ///< [kCausalTaps, columns]; the last is the token's own.
-  const float* from = nullptr;
-  float* to = nullptr;
-
-  PITH_HOST_DEVICE void operator()(std::int64_t row, std::int64_t column) const {
-    const std::int64_t room = direction < 0 ? row % length : length - 1 - row % length;
-    const auto term = [&](std::int64_t lag) {
-      // Past the end it weighs its own token by 0, because a branch would keep a CPU from vectors.
-      const std::int64_t inside = lag <= room ? 1 : 0;
-      return static_cast<float>(inside) * taps[(kCausalTaps - 1 - lag) * extent.columns + column] *
-             from[(row + direction * lag * inside) * extent.columns + column];
-    };
-    to[row * extent.columns + column] = term(0) + term(1) + term(2) + term(3);
-  }
-};
-
-/// A row is one sequence's share of the gradient of one tap.
-struct CausalTapGradient {
-  Extent extent;
-  std::int64_t length = 1;
-  const float* x = nullptr;
-  const float* dy = nullptr;
-  float* dtaps = nullptr;
-
-  PITH_HOST_DEVICE void operator()(std::int64_t row, std::int64_t column) const {
-    const std::int64_t lag = kCausalTaps - 1 - row % kCausalTaps;
-    const std::int64_t first = row / kCausalTaps * length * extent.columns + column;
-    float sum = 0;
-    for (std::int64_t t = lag; t < length; ++t) {
-      sum += dy[first + t * extent.columns] * x[first + (t - lag) * extent.columns];
-    }
-    dtaps[row * extent.columns + column] = sum;
-  }
-};
-
-/// Here and in the next two, an element is a row of `width` values.
-struct RowProducts {
+/// Element i is the dot product of row i of `a` and row i of `b`.
+struct RowDotProducts {
   Extent extent;
   std::int64_t width = 0;
   const float* a = nullptr;
@@ -233,150 +130,6 @@ struct RowProducts {
     to[i] = sum;
   }
 };
-
-/// A softmax whose mean, rather than its sum, is 1.
-struct SoftmaxWeights {
-  Extent extent;
-  std::int64_t width = 0;
-  const float* logits = nullptr;
-  float* weights = nullptr;
-
-  PITH_HOST_DEVICE void operator()(std::int64_t /*row*/, std::int64_t i) const {
-    const float* z = logits + i * width;
-    float* w = weights + i * width;
-    float top = z[0];
-    for (std::int64_t j = 1; j < width; ++j) top = fmaxf(top, z[j]);
-    float sum = 0;
-    for (std::int64_t j = 0; j < width; ++j) sum += w[j] = expf(z[j] - top);
-    for (std::int64_t j = 0; j < width; ++j) w[j] *= static_cast<float>(width) / sum;
-  }
-};
-
-struct SoftmaxWeightsGradient {
-  Extent extent;
-  std::int64_t width = 0;
-  const float* weights = nullptr;
-  const float* dweights = nullptr;
-  float* dlogits = nullptr;
-
-  PITH_HOST_DEVICE void operator()(std::int64_t /*row*/, std::int64_t i) const {
-    float sum = 0;
-    for (std::int64_t j = i * width; j < (i + 1) * width; ++j) sum += weights[j] * dweights[j];
-    for (std::int64_t j = i * width; j < (i + 1) * width; ++j) {
-      dlogits[j] = weights[j] * (dweights[j] - sum / static_cast<float>(width));
-    }
-  }
-};
-
-/// One element, which sums a batch's two losses. See nets/engine/weighting.hpp.
-struct RebalanceLosses {
-  Extent extent;
-  std::int64_t examples = 0;
-  const float* main = nullptr;
-  const float* auxiliary = nullptr;
-  bool after_step = false;
-  float* state = nullptr;
-
-  PITH_HOST_DEVICE void operator()(std::int64_t /*row*/, std::int64_t /*i*/) const {
-    float main_sum = 0;
-    float auxiliary_sum = 0;
-    for (std::int64_t j = 0; j < examples; ++j) {
-      main_sum += main[j];
-      auxiliary_sum += auxiliary[j];
-    }
-    if (after_step && main_sum < state[1] && auxiliary_sum < state[2]) {
-      state[0] = fminf(fmaxf((state[2] - auxiliary_sum) / (state[1] - main_sum), 0.1F), 10);
-    }
-    state[1] = main_sum;
-    state[2] = auxiliary_sum;
-  }
-};
-
-/// Adds the gradient of l1 |w| + l2 w^2.
-struct Penalise {
-  Extent extent;
-  const float* weights = nullptr;
-  float l1 = 0;
-  float l2 = 0;
-  float* gradients = nullptr;
-
-  PITH_HOST_DEVICE void operator()(std::int64_t /*row*/, std::int64_t i) const {
-    const float w = weights[i];
-    gradients[i] += (w == 0 ? 0.0F : copysignf(l1, w)) + 2 * l2 * w;
-  }
-};
-
-/// What the optimisers share. A step also clears the gradients, which saves a pass over them.
-struct Descent {
-  float* weights = nullptr;
-  float* gradients = nullptr;
-  const float* clip = nullptr;  ///< One value: a ClipFactor's, or 1.
-  float penalty = 0;            ///< This multiple of a weight joins its gradient.
-
-  [[nodiscard]] PITH_HOST_DEVICE float take_gradient(std::int64_t i) const {
-    const float gradient = *clip * gradients[i] + penalty * weights[i];
-    gradients[i] = 0;
-    return gradient;
-  }
-};
-
-struct SgdStep {
-  Extent extent;
-  Descent descent;
-  float rate = 0;
-  float momentum = 0;
-  bool nesterov = false;
-  float* velocity = nullptr;
-
-  PITH_HOST_DEVICE void operator()(std::int64_t /*row*/, std::int64_t i) const {
-    const float gradient = descent.take_gradient(i);
-    velocity[i] = momentum * velocity[i] + gradient;
-    descent.weights[i] -= rate * (nesterov ? gradient + momentum * velocity[i] : velocity[i]);
-  }
-};
-
-struct AdamStep {
-  Extent extent;
-  Descent descent;
-  float shrink = 1;  ///< AdamW's decay: a factor on the weights.
-  float rate = 0;    ///< Divided by the first moment's bias correction.
-  float first_gain = 0.1F;
-  float second_gain = 0.001F;
-  float second_correction = 1;  ///< 1 / (1 - beta2^step)
-  float epsilon = 1e-8F;
-  float* first = nullptr;
-  float* second = nullptr;
-
-  PITH_HOST_DEVICE void operator()(std::int64_t /*row*/, std::int64_t i) const {
-    const float gradient = descent.take_gradient(i);
-    first[i] += first_gain * (gradient - first[i]);
-    second[i] += second_gain * (gradient * gradient - second[i]);
-    descent.weights[i] = shrink * descent.weights[i] -
-                         rate * first[i] / (sqrtf(second_correction * second[i]) + epsilon);
-  }
-};
-
-/// Applies a macro to each of these kernels, so that a new one is named in this file alone.
-#define PITH_FOR_EACH_ELEMENTWISE_KERNEL(apply) \
-  apply(Fill);                                  \
-  apply(FillGaps);                              \
-  apply(CopyBlock);                             \
-  apply(WeightedSum);                           \
-  apply(Dropout);                               \
-  apply(StoredMoments);                         \
-  apply(CrossEntropy);                          \
-  apply(ScaleRows);                             \
-  apply(AddToGroups);                           \
-  apply(SumGroups);                             \
-  apply(CausalFilter);                          \
-  apply(CausalTapGradient);                     \
-  apply(RowProducts);                           \
-  apply(SoftmaxWeights);                        \
-  apply(SoftmaxWeightsGradient);                \
-  apply(RebalanceLosses);                       \
-  apply(Penalise);                              \
-  apply(SgdStep);                               \
-  apply(AdamStep)
 
 template <typename Problem>
 void run_each(const Problem& problem, Reference backend);

@@ -1,4 +1,4 @@
-/// Everything that lies between two products, in one read: gathering edges, batch normalisation, a
+/// One fused kernel for all that lies between two matrix products: gathering edges, batch norm, a
 /// bias, a residual, the activation, and pooling over neighbours. Each part is optional.
 #pragma once
 
@@ -13,8 +13,8 @@ namespace pith::kernels::tensor {
 
 inline constexpr int kMaxGroup = 256;
 
-/// A [count, width] matrix, taken in groups of consecutive rows. It is either stored, or made of
-/// edges as it is read: row r is then values[neighbour r] + centres[group of r].
+/// A [count, width] matrix, in groups of consecutive rows. It is either stored, or gathered on the
+/// fly from edges: row r is then values[neighbours[r]] + centres[group of r].
 struct Rows {
   const float* values = nullptr;  ///< [count, width]; for edges [clouds * cloud_points, width].
   std::int64_t count = 0;
@@ -31,7 +31,7 @@ struct Rows {
   }
 };
 
-/// One group of a Rows, with the divisions done once.
+/// Pointers to one group's rows, so that the index arithmetic is done once.
 struct RowGroup {
   PITH_HOST_DEVICE RowGroup(const Rows& x, std::int64_t index)
       : first(index * x.group),
@@ -64,11 +64,12 @@ struct RowGroup {
   const float* centre = nullptr;
 };
 
-/// Each column's mean and 1 / sqrt(variance + epsilon), and a step of the running statistics.
+/// Batch norm's statistics: each column's mean and 1 / sqrt(variance + epsilon). Also updates the
+/// running mean and variance.
 struct ColumnMoments {
   Rows x;
-  /// [width], or null: the bias of the layer before. Normalising cancels it, so it is never added
-  /// to x and only the running mean has to know of it.
+  /// [width], or null: the previous layer's bias. Batch norm cancels a bias, so it is never added
+  /// to x, and only the running mean includes it.
   const float* bias = nullptr;
   float epsilon = 1e-5F;
   float momentum = 0.1F;
@@ -87,7 +88,8 @@ struct ColumnMoments {
         momentum * (static_cast<float>(unbiased) - running_variance[column]);
   }
 
-  /// Sums are taken about the first row, so that a large mean does not swallow the variance.
+  /// The sums are of x minus its first row (shifted data), which avoids cancellation if the mean is
+  /// large.
   PITH_HOST_DEVICE void record_sums(int column, double sum, double squares) const {
     const double offset = sum / x.count;
     const double variance = squares / x.count - offset * offset;
@@ -143,13 +145,13 @@ struct Normalise {
   std::int32_t* winner = nullptr;  ///< [groups, width]: the first row in the group at the maximum.
 };
 
-/// The backward pass of a Normalise, which makes y again from x and so needs nothing else kept.
+/// The backward pass of Normalise. It recomputes y from x, so nothing else has to be saved.
 struct NormaliseGradient {
   Rows x;
   Transform transform;
-  bool batch_moments = false;  ///< Whether the mean and deviation are x's own.
+  bool batch_moments = false;  ///< Whether the statistics came from x, as in training.
 
-  const float* dy = nullptr;  ///< Null after pooling, which has the next three.
+  const float* dy = nullptr;  ///< Null after pooling, which uses the next three.
   const float* dmaximum = nullptr;
   const float* dmean = nullptr;
   const std::int32_t* winner = nullptr;
@@ -157,7 +159,7 @@ struct NormaliseGradient {
   float* dx = nullptr;         ///< [count, width], or null; may be dy or a stored x.
   float* dresidual = nullptr;  ///< [count, width], or null. Needs dx.
   float* dcentres = nullptr;   ///< [groups, width], or null: dx summed over each group.
-  float* dgain = nullptr;      ///< [width], or null. These three are added to.
+  float* dgain = nullptr;      ///< [width], or null. These three accumulate.
   float* dshift = nullptr;
   float* dbias = nullptr;  ///< See ColumnMoments::bias.
 
@@ -172,8 +174,9 @@ struct NormaliseGradient {
     return dmean[at] / static_cast<float>(x.group) + (winner[at] == j ? dmaximum[at] : 0.0F);
   }
 
-  /// Takes a column's sums of g, the gradient before the activation, and of g * standard(x). Leaves
-  /// in `drift`, [2, width], what the moments take back out of dx.
+  /// Takes a column's sums of g and of g * standard(x), where g is the gradient before the
+  /// activation. Accumulates the parameters' gradients. Writes both sums' means to `drift`, [2,
+  /// width]: batch norm's backward pass subtracts them from dx.
   PITH_HOST_DEVICE void record_sums(int column, double sum, double weighted, float* drift) const {
     if (dshift != nullptr) dshift[column] += static_cast<float>(sum);
     if (dgain != nullptr) dgain[column] += static_cast<float>(weighted);

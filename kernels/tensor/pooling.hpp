@@ -1,4 +1,4 @@
-/// The kernels that pool an image's pixels, and that spread a value of each image back over them.
+/// Kernels for images: max pooling, sums over each image's pixels, and scaling by channel.
 #pragma once
 
 #include <cstdint>
@@ -7,12 +7,12 @@
 
 namespace pith::kernels::tensor {
 
-/// A NaN wins, so that it reaches the loss. Of equal values the first does.
+/// MaxPool2d. A NaN is propagated, so that it reaches the loss. A tie goes to the first value.
 struct MaxPool {
   Window window;                   ///< Of at most 256 taps.
   const float* x = nullptr;        ///< [pixels, channels]
   float* y = nullptr;              ///< [out_pixels, channels]
-  std::uint8_t* winner = nullptr;  ///< [out_pixels, channels]: a tap.
+  std::uint8_t* winner = nullptr;  ///< [out_pixels, channels]: a tap of the window.
 
   /// Every finite value beats this.
   static constexpr float kFloor = -__builtin_huge_valf();
@@ -56,7 +56,7 @@ struct GateChannels {
   float scale = 1;
   float* y = nullptr;  ///< May be x.
 
-  /// @param at  The place of the value's image and channel.
+  /// @param at  The index of the value's image and channel in `gates`.
   [[nodiscard]] PITH_HOST_DEVICE float gated(float value, std::int64_t at) const {
     if (gates != nullptr) value *= gates[at];
     return offsets != nullptr ? value + scale * offsets[at] : value;

@@ -1,6 +1,6 @@
-/// What the kernels of the networks share. They are problems as kernels/problem.hpp describes, on
-/// row-major float32 matrices. Every sum has an order that the shapes alone decide, so a result
-/// repeats bit for bit on one back end at any thread count.
+/// What the networks' kernels share. Each is a problem struct, as kernels/problem.hpp describes, on
+/// row-major float32 matrices. The order of every sum depends only on the shapes, so on one back
+/// end a result repeats bit for bit at any thread count.
 #pragma once
 
 #include <cstddef>
@@ -10,7 +10,7 @@
 
 namespace pith::kernels::tensor {
 
-/// Most need no scratch. Those that do overload this.
+/// Most kernels need no scratch memory. The others overload this function.
 template <typename Problem, typename Backend>
 std::size_t scratch_bytes(const Problem& /*problem*/, const Backend& /*backend*/) {
   return 0;

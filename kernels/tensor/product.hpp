@@ -1,3 +1,4 @@
+/// The matrix product (GEMM): oneDNN on the CPU, and cuBLAS on CUDA.
 #pragma once
 
 #include <cstddef>
@@ -37,8 +38,8 @@ struct Product {
 PITH_DECLARE_RUN(Product);
 std::size_t scratch_bytes(const Product& problem, const Cpu& backend);
 
-/// A cuBLAS handle bound to the stream. The library is loaded here and not when the program starts,
-/// because it is half a gigabyte that most commands never use.
+/// Loads cuBLAS and binds a handle to the stream. The library is not loaded when the program
+/// starts, because it is half a gigabyte that most commands never use.
 std::shared_ptr<cublasContext> open_cublas(CUstream_st* stream);
 
 }  // namespace pith::kernels::tensor

@@ -1,4 +1,4 @@
-/// The kernels that sum along a row.
+/// Kernels that reduce along a row: layer norm, and the norm for gradient clipping.
 #pragma once
 
 #include <cmath>
@@ -19,6 +19,7 @@ struct Standardise {
   float* inverse_deviation = nullptr;  ///< [rows]
 };
 
+/// The backward pass of Standardise.
 struct StandardiseGradient {
   const float* y = nullptr;
   const float* inverse_deviation = nullptr;

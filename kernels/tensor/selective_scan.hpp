@@ -1,11 +1,12 @@
 /// Mamba's selective scan. Each channel of a sequence has 16 states h, which start at 0. At each
 /// token, with the step d = softplus(steps):
 ///
-///     h[n] = exp(-d rate[n]) h[n] + d x entry[n]
-///     y = (skip x + the sum over n of exit[n] h[n]) swish(gates)
+///     h[n] = exp(-d rate[n]) h[n] + d x B[n]
+///     y = (skip x + the sum over n of C[n] h[n]) swish(gates)
 ///
-/// The states of every token would be 16 times the size of x. Only those before every 16th token
-/// are kept, and the backward pass makes the others again, a chunk of tokens at a time.
+/// Saving every token's states would take 16 times the size of x. So only the states before every
+/// 16th token are saved, as checkpoints, and the backward pass recomputes the others chunk by
+/// chunk.
 #pragma once
 
 #include <cmath>
@@ -18,7 +19,7 @@
 namespace pith::kernels::tensor {
 
 inline constexpr int kScanStates = 16;
-inline constexpr int kScanPorts = 2 * kScanStates;  ///< A token's entries, then its exits.
+inline constexpr int kScanPorts = 2 * kScanStates;  ///< A token's B, and then its C.
 inline constexpr int kScanChunk = 16;               ///< Tokens from one checkpoint to the next.
 
 /// A row is a token, and each sequence's rows follow one another.
@@ -30,7 +31,7 @@ struct ScanInputs {
   const float* steps = nullptr;  ///< Before the softplus.
   const float* gates = nullptr;
   const float* ports = nullptr;  ///< [rows, kScanPorts]
-  /// [kScanStates, width]: rate[n] = (n + 1) exp(log_rates[n]), so zeros are the usual start.
+  /// [kScanStates, width]: rate[n] = (n + 1) exp(log_rates[n]), so zeros give Mamba's initial A.
   const float* log_rates = nullptr;
   const float* skip = nullptr;  ///< [width]
 
@@ -58,7 +59,7 @@ struct SelectiveScan : ScanInputs {
   float* checkpoints = nullptr;  ///< The states before each chunk, or null if none are wanted.
 };
 
-/// Every output is overwritten, and has the shape of its input, except the last two.
+/// Every output is overwritten. All but the last two have the shape of their input.
 struct SelectiveScanGradient : ScanInputs {
   const float* checkpoints = nullptr;
   const float* dy = nullptr;
@@ -66,7 +67,7 @@ struct SelectiveScanGradient : ScanInputs {
   float* dsteps = nullptr;
   float* dgates = nullptr;
   float* dports = nullptr;
-  float* dlog_rates = nullptr;  ///< [sequences, kScanStates, width]: each sequence's share.
+  float* dlog_rates = nullptr;  ///< [sequences, kScanStates, width]: each sequence's partial sum.
   float* dskip = nullptr;       ///< [sequences, width], likewise.
 };
 

@@ -1,5 +1,5 @@
-/// Vector attention's last step. For each column, a softmax over a group of rows weighs those rows'
-/// values. The weights are never stored: the backward pass makes them again from the logits.
+/// Vector attention's last step: for each column, a softmax-weighted sum over a group of rows. The
+/// softmax is never stored: the backward pass recomputes it from the logits.
 #pragma once
 
 #include <cstdint>

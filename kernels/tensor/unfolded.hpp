@@ -1,4 +1,5 @@
-/// A convolution as a product with its patches: a row for each output pixel, of all that it reads.
+/// Convolution as a matrix product (im2col, or torch.nn.Unfold). The patch matrix has a row for
+/// each output pixel, with all input values that the pixel reads.
 #pragma once
 
 #include <algorithm>
@@ -9,7 +10,7 @@
 
 namespace pith::kernels::tensor {
 
-/// The part of a convolution that concerns up to `count` images from `first` on.
+/// The same convolution on up to `count` images, from image `first` on.
 inline Convolution some_images(Convolution p, int first, int count) {
   count = std::min(count, p.window.images - first);
   p.window.images = first;
@@ -19,13 +20,14 @@ inline Convolution some_images(Convolution p, int first, int count) {
   return p;
 }
 
-/// As many images as have at most `floats` in their patches, and at least one.
+/// How many images' patches fit in `floats` values; at least one.
 inline int images_within(const Convolution& p, std::int64_t floats) {
   const std::int64_t each = p.window.out_pixels() / p.window.images * p.patch();
   return static_cast<int>(std::clamp<std::int64_t>(floats / each, 1, p.window.images));
 }
 
-/// For x's gradient it writes `patches`, which are then to be folded. Otherwise it reads them.
+/// The product that does the convolution. For x's gradient it writes `patches`, which must then be
+/// folded back (col2im). Otherwise it reads them.
 inline Product product_of(const Convolution& p, float* patches) {
   const std::int64_t pixels = p.window.out_pixels();
   if (p.wanted == Wanted::y) {

@@ -1,3 +1,4 @@
+/// The index arithmetic of a sliding window, which convolution and pooling share.
 #pragma once
 
 #include <cstdint>
@@ -6,8 +7,9 @@
 
 namespace pith::kernels::tensor {
 
-/// Images as [images * height * width, channels], and a square that slides over them with half its
-/// size of padding on every side. Its taps are numbered row by row. There are under 2^31 pixels.
+/// Images as [images * height * width, channels], and a square window that slides over them, with
+/// size / 2 of padding on every side. A tap is one position in the window; taps are numbered row by
+/// row. There are under 2^31 pixels.
 struct Window {
   std::int32_t images = 0;
   std::int32_t height = 0;
@@ -27,20 +29,22 @@ struct Window {
     return std::int64_t{images} * out_height() * out_width();
   }
 
-  /// Along an axis of `extent` input pixels: the one that an output reads at a tap, or -1.
+  /// Along one axis of `extent` input pixels: the input that `output` reads at `tap`, or -1 for
+  /// padding.
   [[nodiscard]] PITH_HOST_DEVICE int input_at(int output, int tap, int extent) const {
     const int input = output * stride + tap - padding();
     return input >= 0 && input < extent ? input : -1;
   }
 
-  /// Along an axis of `extent` output pixels: the one that reads an input at a tap, or -1.
+  /// Along one axis of `extent` output pixels: the output that reads `input` at `tap`, or -1 for
+  /// none.
   [[nodiscard]] PITH_HOST_DEVICE int output_at(int input, int tap, int extent) const {
     const int start = input + padding() - tap;
     const int output = over_stride(start);
     return start >= 0 && output * stride == start && output < extent ? output : -1;
   }
 
-  /// Calls visit(tap, input pixel) for all that an output pixel reads, with -1 for padding.
+  /// Calls visit(tap, input pixel) for each tap of an output pixel, with -1 for padding.
   template <typename Visit>
   PITH_HOST_DEVICE void for_each_input(int output, const Visit& visit) const {
     const int line = output / out_width();
@@ -55,7 +59,7 @@ struct Window {
     }
   }
 
-  /// Calls visit(tap, output pixel) for all that read an input pixel.
+  /// Calls visit(tap, output pixel) for each output pixel that reads an input pixel.
   template <typename Visit>
   PITH_HOST_DEVICE void for_each_output(int input, const Visit& visit) const {
     const int line = input / width;

@@ -1,15 +1,17 @@
+// The forward and backward passes of divide_by_edge_deviation().
 #include <pith/nets/engine/edge_deviation.hpp>
 
 #include <pith/kernels/tensor/edge_deviation.hpp>
 #include <pith/nets/engine/launch.hpp>
-#include <pith/nets/engine/weighting.hpp>
+#include <pith/nets/engine/scale_rows.hpp>
 
 namespace pith::nets {
 namespace {
 
-/// @param moments  [3, clouds]
-tensor::EdgeDeviation problem_of(const Matrix& x, const Picks& centres, const Picks& neighbours,
-                                 float epsilon, const Matrix& moments) {
+/// @param moments  [3, clouds]: the factor, the mean and the deviation.
+tensor::EdgeDeviation problem_of(const Matrix& x, const PointIndices& centres,
+                                 const PointIndices& neighbours, float epsilon,
+                                 const Matrix& moments) {
   const std::int64_t clouds = neighbours.clouds;
   return {{x.data(), centres.indices.data(), neighbours.indices.data(), clouds, neighbours.points,
            static_cast<std::int32_t>(neighbours.indices.rows() / clouds),
@@ -23,22 +25,22 @@ tensor::EdgeDeviation problem_of(const Matrix& x, const Picks& centres, const Pi
 
 Matrix scaled(Engine& engine, const Matrix& x, const Matrix& moments) {
   Pass untracked(engine);
-  return weigh(untracked, {x}, {moments.view(0, 1, moments.columns())}).value;
+  return scale_rows(untracked, {x}, {moments.view(0, 1, moments.columns())}).value;
 }
 
 }  // namespace
 
-Tensor divide_by_edge_deviation(Pass& pass, const Tensor& x, const Picks& centres,
-                                const Picks& neighbours, float epsilon) {
-  const bool all = centres.indices.empty();
+Tensor divide_by_edge_deviation(Pass& pass, const Tensor& x, const PointIndices& centres,
+                                const PointIndices& neighbours, float epsilon) {
+  const bool every_point = centres.indices.empty();
   require(x.rows() == neighbours.clouds * neighbours.points &&
-              neighbours.indices.rows() == (all ? x.rows() : centres.indices.size()),
+              neighbours.indices.rows() == (every_point ? x.rows() : centres.indices.size()),
           "edges do not match their patches");
   const Matrix moments = pass.engine().allocate(3, neighbours.clouds);
   launch(pass.engine(), "pith::edge_deviation",
          problem_of(x.value, centres, neighbours, epsilon, moments));
   const Matrix y = scaled(pass.engine(), x.value, moments);
-  if (!pass.tracks(x)) return {y};
+  if (!pass.requires_grad(x)) return {y};
   return pass.record(y, [=, input = x.saved(), dx = x.gradient](Engine& engine, const Matrix& dy) {
     const Matrix values = input(engine);
     const Matrix dneighbours = engine.allocate(neighbours.indices.size(), dy.columns());
@@ -47,8 +49,8 @@ Tensor divide_by_edge_deviation(Pass& pass, const Tensor& x, const Picks& centre
            tensor::EdgeDeviationGradient{problem_of(values, centres, neighbours, epsilon, moments),
                                          dy.data(), dneighbours.data(), dcentres.data()});
     dx->add(engine, scaled(engine, dy, moments));
-    dx->add(engine, sum_by_point(engine, dneighbours, neighbours));
-    dx->add(engine, all ? dcentres : sum_by_point(engine, dcentres, centres));
+    dx->add(engine, scatter_add(engine, dneighbours, neighbours));
+    dx->add(engine, every_point ? dcentres : scatter_add(engine, dcentres, centres));
   });
 }
 

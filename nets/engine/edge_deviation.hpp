@@ -1,3 +1,4 @@
+/// The normalisation in PointMLP's geometric affine module, which Mamba3D also uses.
 #pragma once
 
 #include <pith/nets/engine/gather.hpp>
@@ -5,12 +6,12 @@
 
 namespace pith::nets {
 
-/// x / (deviation + epsilon), where each cloud has one deviation: that of all the values of
-/// x[neighbour] - x[centre], about their mean and with the divisor count - 1. Gradients flow
-/// through it. The difference of two rows of the result is a normalised edge, so none is stored.
+/// Returns x / (deviation + epsilon). Each cloud has one deviation: the unbiased standard deviation
+/// of all values of x[neighbour] - x[centre]. Gradients flow through the deviation. A normalised
+/// edge is then the difference of two rows of the result, so no edge has to be stored.
 ///
-/// @param centres  One pick for each query of `neighbours`; or empty, if those are all the points.
-Tensor divide_by_edge_deviation(Pass& pass, const Tensor& x, const Picks& centres,
-                                const Picks& neighbours, float epsilon = 1e-5F);
+/// @param centres  One index for each query of `neighbours`; empty if every point is a centre.
+Tensor divide_by_edge_deviation(Pass& pass, const Tensor& x, const PointIndices& centres,
+                                const PointIndices& neighbours, float epsilon = 1e-5F);
 
 }  // namespace pith::nets

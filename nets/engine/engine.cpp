@@ -1,3 +1,4 @@
+// Launches the kernels for fills, copies, sums and matrix products, and opens cuBLAS and cuDNN.
 #include <pith/nets/engine/engine.hpp>
 
 #include <pith/kernels/cuda/tensor/cudnn.hpp>

@@ -1,3 +1,5 @@
+/// The engine gives a network its device: memory from a caching allocator, transfers, and matrix
+/// products.
 #pragma once
 
 #include <cstdint>
@@ -20,8 +22,7 @@ namespace pith::nets {
 
 enum class Transposed { neither, first, second };
 
-/// A context, with the memory and the plain arithmetic that a network needs. Only upload() and
-/// download() wait for a device.
+/// Only upload() and download() synchronise with the device.
 class Engine {
  public:
   explicit Engine(Context& context) : context_(context), pool_(context) {}
@@ -29,7 +30,7 @@ class Engine {
   [[nodiscard]] Context& context() const { return context_; }
   [[nodiscard]] const MemoryPool& pool() const { return pool_; }
 
-  /// Uninitialised.
+  /// The values are uninitialised, as with torch.empty().
   template <typename T = float>
   BasicMatrix<T> allocate(std::int64_t rows, std::int64_t columns) {
     return {std::reinterpret_pointer_cast<T>(pool_.acquire(rows * columns * sizeof(T))), rows,
@@ -55,15 +56,16 @@ class Engine {
 
   void copy(const Matrix& from, const Matrix& to);
 
-  /// to = a_weight * a + b_weight * b, where `to` may be either.
+  /// to = a_weight * a + b_weight * b. `to` may be `a` or `b`.
   void weighted_sum(float a_weight, const Matrix& a, float b_weight, const Matrix& b,
                     const Matrix& to);
 
-  /// c = a b, or c += a b.
+  /// The matrix product (GEMM): c = a b, or with `accumulate` c += a b.
   void multiply(const Matrix& a, const Matrix& b, Transposed transposed, const Matrix& c,
                 bool accumulate = false);
 
-  /// Each library is opened at its first use. Null off CUDA, and cuDNN also where there is none.
+  /// Library handles, opened at first use. They are null on other back ends than CUDA, and cudnn()
+  /// is also null if cuDNN is not installed.
   cublasContext* cublas();
   kernels::tensor::Cudnn* cudnn();
 

@@ -1,4 +1,5 @@
-/// The differentiable functions that move between the points of clouds of one size.
+/// Differentiable gathers and global pooling, for a batch of clouds of one size. A tensor has a row
+/// for each point, cloud after cloud.
 #pragma once
 
 #include <cstdint>
@@ -7,23 +8,24 @@
 
 namespace pith::nets {
 
-/// For each query of each cloud, some of that cloud's points.
-struct Picks {
+/// For each query of each cloud, the indices of some of that cloud's points.
+struct PointIndices {
   std::int64_t clouds = 0;
   std::int32_t points = 0;  ///< In each cloud.
-  Indices indices;          ///< [clouds * queries, picks], local to each cloud; none is -1.
+  Indices indices;          ///< [clouds * queries, k], local to each cloud, and never -1.
 };
 
-/// A row of `x` for each pick.
-Tensor gather(Pass& pass, const Tensor& x, const Picks& picks);
+/// x[indices]: a row of `x` for each index.
+Tensor gather(Pass& pass, const Tensor& x, const PointIndices& picks);
 
-/// The transpose of gather(): each point's sum over the rows that picked it, in their order.
-Matrix sum_by_point(Engine& engine, const Matrix& rows, const Picks& picks);
+/// The backward pass of gather(): adds each of `rows` to the point that it came from. The order of
+/// the sums is fixed, so results repeat exactly.
+Matrix scatter_add(Engine& engine, const Matrix& rows, const PointIndices& picks);
 
-/// [clouds, 2 * columns]: each cloud's mean, then its maximum.
+/// HybridPool. Returns [clouds, 2 * columns]: each cloud's mean, and then its maximum.
 Tensor mean_and_max_over_points(Pass& pass, const Tensor& x, std::int64_t clouds);
 
-/// [clouds, columns]
+/// Global max pooling. Returns [clouds, columns].
 Tensor max_over_points(Pass& pass, const Tensor& x, std::int64_t clouds);
 
 }  // namespace pith::nets

@@ -1,4 +1,5 @@
-/// The differentiable functions between runs of rows, such as a patch's edges, and a row for each.
+/// Differentiable functions of groups of consecutive rows, such as the edges from one centre to its
+/// neighbours.
 #pragma once
 
 #include <pith/nets/engine/gather.hpp>
@@ -6,16 +7,17 @@
 
 namespace pith::nets {
 
-/// Cuts `x` into as many equal runs as `shared` has rows, and adds one of those to all of each run.
+/// A broadcast add. `x` is cut into as many equal groups as `shared` has rows, and row i of
+/// `shared` is added to every row of group i.
 Tensor add_to_groups(Pass& pass, const Tensor& x, const Tensor& shared);
 
-/// For each query and column, the mean of its edges' values, weighted by the softmax of `scale`
-/// times their logits. A query has at most 256 edges.
+/// Softmax-weighted pooling. For each query and column it returns the sum over the query's edges of
+/// softmax(scale * logits) * value. A query has at most 256 edges.
 ///
-/// @param logits    A row for each of `neighbours`, as has `of_edges`.
-/// @param of_points An edge's value is its row of `of_edges`, plus its neighbour's row of this if
-///                  it is not empty.
-Tensor softmax_sum(Pass& pass, const Tensor& logits, float scale, const Picks& neighbours,
-                   const Tensor& of_edges, const Tensor& of_points = {});
+/// @param logits        A row for each edge: each index of `neighbours`.
+/// @param edge_values   A row for each edge.
+/// @param point_values  Optional: a row for each point, added to the edges that lead to it.
+Tensor softmax_sum(Pass& pass, const Tensor& logits, float scale, const PointIndices& neighbours,
+                   const Tensor& edge_values, const Tensor& point_values = {});
 
 }  // namespace pith::nets

@@ -1,10 +1,11 @@
+// The forward and backward passes of convolution, pooling and channel gating.
 #include <pith/nets/engine/images.hpp>
 
 #include <pith/kernels/tensor/convolution.hpp>
 #include <pith/kernels/tensor/pooling.hpp>
 #include <pith/nets/engine/functions.hpp>
 #include <pith/nets/engine/launch.hpp>
-#include <pith/nets/engine/weighting.hpp>
+#include <pith/nets/engine/scale_rows.hpp>
 #include <pith/ops/checks.hpp>
 
 namespace pith::nets {
@@ -49,8 +50,8 @@ Images convolve(Pass& pass, const Images& x, const Tensor& weight, const Filter&
           "a convolution's weight does not match its input");
   if (filter.size == 1 && filter.stride == 1) return x.with(linear(pass, x.pixels, weight));
 
-  const auto find = [window, depthwise](Engine& engine, Wanted wanted, const Matrix& input,
-                                        const Matrix& w, const Matrix& output) {
+  const auto run = [window, depthwise](Engine& engine, Wanted wanted, const Matrix& input,
+                                       const Matrix& w, const Matrix& output) {
     if (depthwise) {
       return launch(engine, "pith::depthwise",
                     tensor::Depthwise{window, wanted, input.data(), w.data(), output.data()});
@@ -60,18 +61,17 @@ Images convolve(Pass& pass, const Images& x, const Tensor& weight, const Filter&
                                w.data(), output.data(), engine.cublas(), engine.cudnn()});
   };
   const Matrix y = pass.engine().allocate(window.out_pixels(), weight.rows());
-  find(pass.engine(), Wanted::y, x.pixels.value, weight.value, y);
-  if (!pass.tracks(x.pixels, weight)) return outputs_of(window, {y});
-  const auto backward = [find, window, weight, dx = x.pixels.gradient,
-                         input = weight.gradient ? x.pixels.saved() : Remake()](Engine& engine,
-                                                                                const Matrix& dy) {
+  run(pass.engine(), Wanted::y, x.pixels.value, weight.value, y);
+  if (!pass.requires_grad(x.pixels, weight)) return outputs_of(window, {y});
+  const auto backward = [run, window, weight, dx = x.pixels.gradient,
+                         input = weight.gradient ? x.pixels.saved() : Recompute()](
+                            Engine& engine, const Matrix& dy) {
     if (input) {
-      find(engine, Wanted::weight_gradient, input(engine), weight.gradient->accumulator(engine),
-           dy);
+      run(engine, Wanted::weight_gradient, input(engine), weight.gradient->accumulator(engine), dy);
     }
     if (!dx) return;
     const Matrix term = engine.allocate(window.pixels(), window.channels);
-    find(engine, Wanted::x_gradient, term, weight.value, dy);
+    run(engine, Wanted::x_gradient, term, weight.value, dy);
     dx->add(engine, term);
   };
   return outputs_of(window, pass.record(y, backward));
@@ -80,14 +80,14 @@ Images convolve(Pass& pass, const Images& x, const Tensor& weight, const Filter&
 Images max_pool(Pass& pass, const Images& x, const Filter& filter) {
   const tensor::Window window = window_over(x, filter);
   const Matrix y = pass.engine().allocate(window.out_pixels(), window.channels);
-  const auto winner = pass.engine().allocate<std::uint8_t>(y.rows(), y.columns());
+  const auto argmax = pass.engine().allocate<std::uint8_t>(y.rows(), y.columns());
   launch(pass.engine(), "pith::max_pool",
-         tensor::MaxPool{window, x.pixels.value.data(), y.data(), winner.data()});
-  if (!pass.tracks(x.pixels)) return outputs_of(window, {y});
-  const auto backward = [window, winner, dx = x.pixels.gradient](Engine& engine, const Matrix& dy) {
+         tensor::MaxPool{window, x.pixels.value.data(), y.data(), argmax.data()});
+  if (!pass.requires_grad(x.pixels)) return outputs_of(window, {y});
+  const auto backward = [window, argmax, dx = x.pixels.gradient](Engine& engine, const Matrix& dy) {
     const Matrix term = engine.allocate(window.pixels(), window.channels);
     launch(engine, "pith::max_pool_backward",
-           tensor::MaxPoolGradient{window, winner.data(), dy.data(), term.data()});
+           tensor::MaxPoolGradient{window, argmax.data(), dy.data(), term.data()});
     dx->add(engine, term);
   };
   return outputs_of(window, pass.record(y, backward));
@@ -99,7 +99,7 @@ Tensor mean_over_pixels(Pass& pass, const Images& x) {
   const Matrix y = pass.engine().allocate(shape.images, shape.channels);
   launch(pass.engine(), "pith::mean_over_pixels",
          tensor::PixelSums{shape, x.pixels.value.data(), nullptr, share, y.data()});
-  if (!pass.tracks(x.pixels)) return {y};
+  if (!pass.requires_grad(x.pixels)) return {y};
   return pass.record(y, [shape, share, dx = x.pixels.gradient](Engine& engine, const Matrix& dy) {
     float* sum = dx->accumulator(engine).data();
     launch(engine, "pith::mean_over_pixels_backward",
@@ -111,12 +111,13 @@ Images gate_channels(Pass& pass, const Images& x, const Tensor& gates) {
   const tensor::ImageShape shape = shape_of(x);
   require(gates.rows() == shape.images && gates.columns() == shape.channels,
           "gates do not match their images");
-  // The input is kept as it is. Both this step and the next layer's need it, and it is a swish.
-  const Remake apply = [shape, input = x.pixels.value, g = gates.value](Engine& engine) {
+  // Save the input's value, not a way to recompute it. This step and the next layer both need it,
+  // and recomputing it would mean a second Swish.
+  const Recompute apply = [shape, input = x.pixels.value, g = gates.value](Engine& engine) {
     return gated(engine, shape, input, g, engine.allocate_like(input));
   };
   const Matrix y = apply(pass.engine());
-  if (!pass.tracks(x.pixels, gates)) return x.with({y});
+  if (!pass.requires_grad(x.pixels, gates)) return x.with({y});
   Tensor result = pass.record(y, [shape, input = x.pixels.value, dx = x.pixels.gradient, gates](
                                      Engine& engine, const Matrix& dy) {
     if (gates.gradient) {
@@ -126,16 +127,16 @@ Images gate_channels(Pass& pass, const Images& x, const Tensor& gates) {
       gates.gradient->add(engine, term);
     }
     if (!dx) return;
-    const Matrix room = dy.unshared() ? dy : engine.allocate_like(dy);
-    dx->add(engine, gated(engine, shape, dy, gates.value, room));
+    const Matrix buffer = dy.unshared() ? dy : engine.allocate_like(dy);
+    dx->add(engine, gated(engine, shape, dy, gates.value, buffer));
   });
-  result.remake = apply;
+  result.recompute = apply;
   return x.with(result);
 }
 
 Tensor stochastic_depth(Pass& pass, const Tensor& branch, std::int64_t examples, float rate) {
   if (!pass.training() || rate == 0) return branch;
-  return weigh(pass, branch, dropout(pass, {pass.engine().filled(examples, 1, 1)}, rate));
+  return scale_rows(pass, branch, dropout(pass, {pass.engine().filled(examples, 1, 1)}, rate));
 }
 
 }  // namespace pith::nets

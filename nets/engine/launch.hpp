@@ -1,4 +1,4 @@
-/// How the engine's own files start a kernel.
+/// Launches a tensor kernel on the engine's back end. Only nets/engine and nets/layers use this.
 #pragma once
 
 #include <pith/kernels/tensor/problem.hpp>
@@ -14,9 +14,9 @@ void launch(Engine& engine, const char* name, const Problem& problem) {
   detail::execute(engine.context(), name, problem, {});
 }
 
-/// For the shapes that a model's code, and not its user, has got wrong.
-inline void require(bool condition, const char* otherwise) {
-  if (!condition) throw Error(ErrorCode::invalid_argument, otherwise);
+/// Checks a condition that only a bug in a model's code can break, such as matching shapes.
+inline void require(bool condition, const char* message) {
+  if (!condition) throw Error(ErrorCode::invalid_argument, message);
 }
 
 }  // namespace pith::nets

@@ -8,7 +8,8 @@
 
 namespace pith::nets {
 
-/// A dense row-major matrix in an engine's memory. Copies share their values.
+/// A dense row-major matrix in an engine's memory, on the host or the device. Copies share their
+/// values, as PyTorch tensors do.
 template <typename T>
 class BasicMatrix {
  public:
@@ -23,10 +24,11 @@ class BasicMatrix {
   [[nodiscard]] T* data() const { return values_.get(); }
   [[nodiscard]] std::span<T> span() const { return {data(), static_cast<std::size_t>(size())}; }
 
-  /// Whether nothing else can read these values, so that a result may take their place.
+  /// Whether this is the only reference to the values, so that a result may overwrite them in
+  /// place.
   [[nodiscard]] bool unshared() const { return values_.use_count() == 1; }
 
-  /// The values from `first` on, in another shape.
+  /// A view of the values from element `first` on, in another shape.
   [[nodiscard]] BasicMatrix view(std::int64_t first, std::int64_t rows,
                                  std::int64_t columns) const {
     return {{values_, data() + first}, rows, columns};

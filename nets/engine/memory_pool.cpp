@@ -1,3 +1,4 @@
+// Serves a request with the smallest free block that fits, and otherwise allocates a new one.
 #include <pith/nets/engine/memory_pool.hpp>
 
 #include <sys/mman.h>
@@ -11,7 +12,7 @@
 namespace pith::nets {
 namespace {
 
-// Gathering edges and packing a product's operands both stride across pages.
+// Gathers and matrix products both stride across many pages, so huge pages save TLB misses.
 void ask_for_huge_pages([[maybe_unused]] Buffer<std::byte>& block) {
 #ifdef MADV_HUGEPAGE
   constexpr std::size_t kHugePage = std::size_t{2} << 20;
@@ -29,22 +30,23 @@ MemoryPool::MemoryPool(const Context& context) : context_(context) {}
 
 std::shared_ptr<std::byte> MemoryPool::acquire(std::size_t bytes) {
   bytes = std::max<std::size_t>(bytes, 1);
-  auto fit = idle_->lower_bound(bytes);
-  // A much larger block would soon be missed by the request that it was made for.
-  if (fit == idle_->end() || fit->first > bytes + bytes / 2) {
+  auto fit = free_blocks_->lower_bound(bytes);
+  // Do not take a much larger block: the request that it was allocated for will need it again.
+  if (fit == free_blocks_->end() || fit->first > bytes + bytes / 2) {
     Buffer<std::byte> block = reserve(bytes);
-    fit = idle_->emplace(bytes, std::move(block));
+    fit = free_blocks_->emplace(bytes, std::move(block));
   }
-  // The map's own node goes out on loan, so that giving it back cannot fail.
-  struct Loan {
-    std::shared_ptr<Blocks> home;
+  // The block keeps its map node while it is in use, so returning it allocates nothing and cannot
+  // fail.
+  struct BlockInUse {
+    std::shared_ptr<Blocks> free_blocks;
     Blocks::node_type node;
-    ~Loan() { home->insert(std::move(node)); }
+    ~BlockInUse() { free_blocks->insert(std::move(node)); }
   };
-  const auto loan = std::make_shared<Loan>();
-  loan->home = idle_;
-  loan->node = idle_->extract(fit);
-  return {loan, loan->node.mapped().data()};
+  const auto in_use = std::make_shared<BlockInUse>();
+  in_use->free_blocks = free_blocks_;
+  in_use->node = free_blocks_->extract(fit);
+  return {in_use, in_use->node.mapped().data()};
 }
 
 Buffer<std::byte> MemoryPool::reserve(std::size_t bytes) {
@@ -53,8 +55,8 @@ Buffer<std::byte> MemoryPool::reserve(std::size_t bytes) {
     block = Buffer<std::byte>(context_, bytes);
   } catch (const Error& error) {
     if (error.code() != ErrorCode::out_of_memory) throw;
-    for (const auto& [size, idle] : *idle_) reserved_bytes_ -= size;
-    idle_->clear();
+    for (const auto& [size, unused] : *free_blocks_) reserved_bytes_ -= size;
+    free_blocks_->clear();
     block = Buffer<std::byte>(context_, bytes);
   }
   if (context_.backend() != Backend::cuda) ask_for_huge_pages(block);

@@ -1,3 +1,4 @@
+/// A caching allocator, like PyTorch's for CUDA.
 #pragma once
 
 #include <cstddef>
@@ -9,17 +10,17 @@
 
 namespace pith::nets {
 
-/// Keeps released blocks for the next request. Every step of a network asks for the same sizes, so
-/// after the first there is no cudaMalloc and no page fault. All work is on one stream, which makes
-/// a block safe to hand out again while the kernels that used it are still queued.
+/// Keeps freed blocks for later requests. Every training step asks for the same sizes, so after the
+/// first step there is no cudaMalloc and no page fault. All work is on one stream, so a block can
+/// be reused while the kernels that last used it are still queued.
 class MemoryPool {
  public:
   explicit MemoryPool(const Context& context);
 
-  /// The block goes back to the pool with its last owner, which may outlive the pool.
+  /// The block returns to the pool when its last owner is destroyed. An owner may outlive the pool.
   std::shared_ptr<std::byte> acquire(std::size_t bytes);
 
-  /// All that it has taken from the system, in use or not.
+  /// The total size of all blocks, in use or free.
   [[nodiscard]] std::size_t reserved_bytes() const { return reserved_bytes_; }
 
  private:
@@ -28,7 +29,7 @@ class MemoryPool {
   Buffer<std::byte> reserve(std::size_t bytes);
 
   const Context& context_;
-  std::shared_ptr<Blocks> idle_ = std::make_shared<Blocks>();
+  std::shared_ptr<Blocks> free_blocks_ = std::make_shared<Blocks>();
   std::size_t reserved_bytes_ = 0;
 };
 

@@ -1,10 +1,11 @@
+// Sets up the fused kernels of kernels/tensor/normalise.hpp, and records their backward pass.
 #include <pith/nets/engine/normalise.hpp>
 
 #include <algorithm>
 #include <memory>
 
-#include <pith/kernels/tensor/elementwise.hpp>
 #include <pith/kernels/tensor/normalise.hpp>
+#include <pith/kernels/tensor/running_moments.hpp>
 #include <pith/nets/engine/launch.hpp>
 #include <pith/ops/checks.hpp>
 
@@ -15,27 +16,28 @@ float* accumulator_of(Engine& engine, const Tensor& weight) {
   return weight.gradient ? weight.gradient->accumulator(engine).data() : nullptr;
 }
 
-/// One call's arguments and moments: all that the tape keeps of it.
-class Step {
+/// One call's arguments and batch statistics: all that the tape saves for its backward pass.
+class FusedNormalise {
  public:
-  Step(Pass& pass, RowSource source, std::int32_t group, Normalisation how)
+  FusedNormalise(Pass& pass, RowSource source, std::int32_t group, Normalisation options)
       : x_(std::move(source)),
-        how_(std::move(how)),
-        batch_moments_(pass.training() && !how_.running_mean.empty()),
-        tracked_(
-            pass.tracks(x_.values, x_.centres, how_.bias, how_.gain, how_.shift, how_.residual)) {
+        options_(std::move(options)),
+        batch_moments_(pass.training() && !options_.running_mean.empty()),
+        tracked_(pass.requires_grad(x_.values, x_.centres, options_.bias, options_.gain,
+                                    options_.shift, options_.residual)) {
     describe_rows(group);
-    for (const Matrix& vector : {how_.running_mean, how_.running_variance, how_.bias.value,
-                                 how_.gain.value, how_.shift.value}) {
+    for (const Matrix& vector : {options_.running_mean, options_.running_variance,
+                                 options_.bias.value, options_.gain.value, options_.shift.value}) {
       require(vector.empty() || vector.size() == rows_.width, "a norm does not match its input");
     }
-    require(how_.residual.value.empty() || how_.residual.value.size() == rows_.count * rows_.width,
+    require(options_.residual.value.empty() ||
+                options_.residual.value.size() == rows_.count * rows_.width,
             "a residual does not match its input");
-    transform_ = {.gain = how_.gain.value.data(),
-                  .shift = how_.shift.value.data(),
-                  .activation = how_.activation};
-    how_.momentum = std::max(how_.momentum, pass.least_momentum());
-    if (!how_.running_mean.empty()) find_moments(pass.engine());
+    transform_ = {.gain = options_.gain.value.data(),
+                  .shift = options_.shift.value.data(),
+                  .activation = options_.activation};
+    options_.momentum = std::max(options_.momentum, pass.min_momentum());
+    if (!options_.running_mean.empty()) find_moments(pass.engine());
   }
 
   [[nodiscard]] bool tracked() const { return tracked_; }
@@ -43,28 +45,28 @@ class Step {
 
   Matrix apply(Engine& engine) const {
     const Matrix residual = residual_value(engine);
-    Matrix y = tracked_ ? engine.allocate(rows_.count, rows_.width) : room_in_place_of_x(engine);
+    Matrix y = tracked_ ? engine.allocate(rows_.count, rows_.width) : buffer_reusing_x(engine);
     launch(engine, "pith::normalise", tensor::Normalise{rows_, transform(residual), y.data()});
     return y;
   }
 
   void pool(Engine& engine, const Matrix& maximum, const Matrix& mean,
-            const Indices& winner) const {
+            const Indices& argmax) const {
     const Matrix residual = residual_value(engine);
     launch(engine, "pith::normalise_and_pool",
            tensor::Normalise{rows_, transform(residual), nullptr, maximum.data(), mean.data(),
-                             winner.data()});
+                             argmax.data()});
   }
 
-  /// @param problem  Says where the upstream gradient is.
+  /// @param problem  Holds the gradient of the output; this fills in the rest.
   /// @param spare    A matrix that dx may overwrite, if there is one.
-  void propagate(Engine& engine, tensor::NormaliseGradient problem, const Matrix& spare) const {
+  void backward(Engine& engine, tensor::NormaliseGradient problem, const Matrix& spare) const {
     const Matrix residual = residual_value(engine);
     Matrix dx;
-    if (x_.values.gradient || x_.centres.gradient || how_.residual.gradient) {
+    if (x_.values.gradient || x_.centres.gradient || options_.residual.gradient) {
       dx = spare.empty() ? engine.allocate(rows_.count, rows_.width) : spare;
     }
-    const Matrix dresidual = how_.residual.gradient ? engine.allocate_like(dx) : Matrix();
+    const Matrix dresidual = options_.residual.gradient ? engine.allocate_like(dx) : Matrix();
     const Matrix dcentres = x_.centres.gradient ? engine.allocate_like(x_.centres.value) : Matrix();
     problem.x = rows_;
     problem.transform = transform(residual);
@@ -72,31 +74,32 @@ class Step {
     problem.dx = dx.data();
     problem.dresidual = dresidual.data();
     problem.dcentres = dcentres.data();
-    problem.dgain = accumulator_of(engine, how_.gain);
-    problem.dshift = accumulator_of(engine, how_.shift);
-    problem.dbias = accumulator_of(engine, how_.bias);
+    problem.dgain = accumulator_of(engine, options_.gain);
+    problem.dshift = accumulator_of(engine, options_.shift);
+    problem.dbias = accumulator_of(engine, options_.bias);
     launch(engine, "pith::normalise_backward", problem);
 
-    if (how_.residual.gradient) how_.residual.gradient->add(engine, dresidual);
+    if (options_.residual.gradient) options_.residual.gradient->add(engine, dresidual);
     if (x_.centres.gradient) x_.centres.gradient->add(engine, dcentres);
     if (x_.values.gradient) {
-      x_.values.gradient->add(engine, on_edges() ? sum_by_point(engine, dx, x_.neighbours) : dx);
+      x_.values.gradient->add(engine, on_edges() ? scatter_add(engine, dx, x_.neighbours) : dx);
     }
   }
 
-  Matrix room_in_place_of_x(Engine& engine) const {
+  Matrix buffer_reusing_x(Engine& engine) const {
     if (!on_edges() && x_.values.value.unshared()) return x_.values.value;
     return engine.allocate(rows_.count, rows_.width);
   }
 
   void end_forward_pass() {
-    if (how_.remake_residual && how_.residual.remake) how_.residual.value = {};
+    if (options_.recompute_residual && options_.residual.recompute) options_.residual.value = {};
   }
 
  private:
   Matrix residual_value(Engine& engine) const {
-    const Tensor& residual = how_.residual;
-    return residual.value.empty() && residual.remake ? residual.remake(engine) : residual.value;
+    const Tensor& residual = options_.residual;
+    return residual.value.empty() && residual.recompute ? residual.recompute(engine)
+                                                        : residual.value;
   }
 
   [[nodiscard]] tensor::Transform transform(const Matrix& residual) const {
@@ -112,7 +115,7 @@ class Step {
     rows_ = {x_.values.value.data(), x_.values.rows(),
              static_cast<std::int32_t>(x_.values.columns()), group};
     if (!on_edges()) return;
-    const Picks& picks = x_.neighbours;
+    const PointIndices& picks = x_.neighbours;
     require(group == picks.indices.columns() && x_.values.rows() == picks.clouds * picks.points &&
                 x_.centres.value.size() == picks.indices.rows() * rows_.width,
             "edges do not match their patches");
@@ -129,23 +132,23 @@ class Step {
     float* inverse_deviation = mean + rows_.width;
     transform_.mean = mean;
     transform_.inverse_deviation = inverse_deviation;
-    const float* bias = how_.bias.value.data();
-    float* running_mean = how_.running_mean.data();
-    float* running_variance = how_.running_variance.data();
+    const float* bias = options_.bias.value.data();
+    float* running_mean = options_.running_mean.data();
+    float* running_variance = options_.running_variance.data();
     if (batch_moments_) {
       launch(engine, "pith::batch_moments",
-             tensor::ColumnMoments{rows_, bias, how_.epsilon, how_.momentum, running_mean,
+             tensor::ColumnMoments{rows_, bias, options_.epsilon, options_.momentum, running_mean,
                                    running_variance, mean, inverse_deviation});
     } else {
       const tensor::Extent extent{1, rows_.width};
-      launch(engine, "pith::stored_moments",
-             tensor::StoredMoments{extent, running_mean, running_variance, bias, how_.epsilon, mean,
-                                   inverse_deviation});
+      launch(engine, "pith::running_moments",
+             tensor::RunningMoments{extent, running_mean, running_variance, bias, options_.epsilon,
+                                    mean, inverse_deviation});
     }
   }
 
   RowSource x_;
-  Normalisation how_;
+  Normalisation options_;
   bool batch_moments_;
   bool tracked_;
   Matrix moments_;
@@ -155,53 +158,55 @@ class Step {
 
 }  // namespace
 
-Tensor normalise(Pass& pass, RowSource x, const Normalisation& how) {
+Tensor normalise(Pass& pass, RowSource x, const Normalisation& options) {
   const Indices& neighbours = x.neighbours.indices;
   const auto group = neighbours.empty() ? tensor::Rows().group : neighbours.columns();
-  const auto step = std::make_shared<Step>(pass, std::move(x), group, how);
+  const auto step = std::make_shared<FusedNormalise>(pass, std::move(x), group, options);
   const Matrix y = step->apply(pass.engine());
   step->end_forward_pass();
   if (!step->tracked()) return {y};
   Tensor result = pass.record(y, [step](Engine& engine, const Matrix& dy) {
-    step->propagate(engine, {.x = {}, .transform = {}, .dy = dy.data()},
-                    dy.unshared() ? dy : Matrix());
+    step->backward(engine, {.x = {}, .transform = {}, .dy = dy.data()},
+                   dy.unshared() ? dy : Matrix());
   });
-  result.remake = [step](Engine& engine) { return step->apply(engine); };
+  result.recompute = [step](Engine& engine) { return step->apply(engine); };
   return result;
 }
 
-Tensor remade_once(Tensor x) {
-  if (!x.remake) return x;
-  x.remake = [remake = std::move(x.remake), made = std::make_shared<Matrix>()](Engine& engine) {
-    if (made->empty()) *made = remake(engine);
-    return *made;
+Tensor recompute_once(Tensor x) {
+  if (!x.recompute) return x;
+  x.recompute = [recompute = std::move(x.recompute),
+                 cached = std::make_shared<Matrix>()](Engine& engine) {
+    if (cached->empty()) *cached = recompute(engine);
+    return *cached;
   };
   return x;
 }
 
-Pooled normalise_and_pool(Pass& pass, RowSource x, std::int32_t group, const Normalisation& how) {
-  const auto step = std::make_shared<Step>(pass, std::move(x), group, how);
+Pooled normalise_and_pool(Pass& pass, RowSource x, std::int32_t group,
+                          const Normalisation& options) {
+  const auto step = std::make_shared<FusedNormalise>(pass, std::move(x), group, options);
   const tensor::Rows& rows = step->rows();
   require(rows.count % group == 0, "pooling needs whole groups of rows");
   const Matrix maximum = pass.engine().allocate(rows.groups(), rows.width);
   const Matrix mean = pass.engine().allocate_like(maximum);
-  const Indices winner = pass.engine().allocate<std::int32_t>(rows.groups(), rows.width);
-  step->pool(pass.engine(), maximum, mean, winner);
+  const Indices argmax = pass.engine().allocate<std::int32_t>(rows.groups(), rows.width);
+  step->pool(pass.engine(), maximum, mean, argmax);
   step->end_forward_pass();
   if (!step->tracked()) return {{maximum}, {mean}};
 
   Pooled pooled{with_gradient(maximum), with_gradient(mean)};
-  pass.record([step, winner, to_maximum = pooled.maximum.gradient,
+  pass.record([step, argmax, to_maximum = pooled.maximum.gradient,
                to_mean = pooled.mean.gradient](Engine& engine) {
     const Matrix dmaximum = to_maximum->take(engine);
     const Matrix dmean = to_mean->take(engine);
-    step->propagate(engine,
-                    {.x = {},
-                     .transform = {},
-                     .dmaximum = dmaximum.data(),
-                     .dmean = dmean.data(),
-                     .winner = winner.data()},
-                    step->room_in_place_of_x(engine));
+    step->backward(engine,
+                   {.x = {},
+                    .transform = {},
+                    .dmaximum = dmaximum.data(),
+                    .dmean = dmean.data(),
+                    .winner = argmax.data()},
+                   step->buffer_reusing_x(engine));
   });
   return pooled;
 }

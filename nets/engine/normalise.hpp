@@ -1,5 +1,6 @@
-/// The fused step between two products. It keeps only its input, from which both its backward pass
-/// and that of the next layer make its output again.
+/// One fused function for all that lies between two matrix products: gathering edges, batch norm,
+/// bias, residual, activation and pooling. It saves only its input. The backward passes of this
+/// function and of the next layer recompute the output from that input.
 #pragma once
 
 #include <cstdint>
@@ -13,47 +14,49 @@ namespace pith::nets {
 
 using kernels::tensor::Activation;
 
-/// Rows to normalise: a plain tensor, or edges that are never stored. An edge is its neighbour's
-/// row of `values` plus its patch's row of `centres`.
+/// The input of normalise(): a plain tensor, or edges that are computed on the fly and never
+/// stored. An edge is its neighbour's row of `values` plus its patch's row of `centres`.
 struct RowSource {
   RowSource(Tensor plain) : values(std::move(plain)) {}  // NOLINT(google-explicit-constructor)
-  RowSource(Tensor points, Tensor patch_centres, Picks picks)
+  RowSource(Tensor points, Tensor patch_centres, PointIndices picks)
       : values(std::move(points)),
         centres(std::move(patch_centres)),
         neighbours(std::move(picks)) {}
 
   Tensor values;
   Tensor centres;
-  Picks neighbours;
+  PointIndices neighbours;
 };
 
-/// activation(batch_norm(x + bias) * gain + shift + residual). Whatever is empty is left out.
+/// Describes activation(batch_norm(x + bias) * gain + shift + residual). Empty members are left
+/// out. `gain` and `shift` are a norm's gamma and beta, which PyTorch calls its weight and bias.
 struct Normalisation {
-  Matrix running_mean = {};  ///< [1, width], as are the next four. It turns the batch norm on.
+  Matrix running_mean = {};  ///< [1, width], as are the next four. Empty for no batch norm.
   Matrix running_variance = {};
-  Tensor bias = {};  ///< Only with a batch norm.
+  Tensor bias = {};  ///< The previous layer's bias; only with a batch norm.
   Tensor gain = {};
   Tensor shift = {};
   Tensor residual = {};
   Activation activation = Activation::none;
   float epsilon = 1e-5F;
   float momentum = 0.1F;
-  bool remake_residual = false;  ///< The tape keeps Tensor::remake, if there is one, not the value.
+  bool recompute_residual = false;  ///< Saves memory: recomputes the residual if it can.
 };
 
-Tensor normalise(Pass& pass, RowSource x, const Normalisation& how);
+Tensor normalise(Pass& pass, RowSource x, const Normalisation& options);
 
-/// `x`, for several backward steps that follow closely: the first makes it again, and the last lets
-/// it go.
-Tensor remade_once(Tensor x);
+/// Returns `x` with a cache for its recomputed value. Of several backward steps that need the
+/// value, the first recomputes it, and it is freed after the last.
+Tensor recompute_once(Tensor x);
 
 struct Pooled {
   Tensor maximum;
   Tensor mean;
 };
 
-/// normalise(), and then pooling over each run of `group` rows, at most 256, with nothing stored
-/// between the two.
-Pooled normalise_and_pool(Pass& pass, RowSource x, std::int32_t group, const Normalisation& how);
+/// normalise(), and then max and mean pooling over each `group` consecutive rows, at most 256. The
+/// normalised rows are never stored.
+Pooled normalise_and_pool(Pass& pass, RowSource x, std::int32_t group,
+                          const Normalisation& options);
 
 }  // namespace pith::nets

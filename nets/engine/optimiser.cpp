@@ -1,10 +1,11 @@
+// Launches one update kernel over all parameters, and evaluates the learning rate schedules.
 #include <pith/nets/engine/optimiser.hpp>
 
 #include <algorithm>
 #include <cmath>
 #include <numbers>
 
-#include <pith/kernels/tensor/elementwise.hpp>
+#include <pith/kernels/tensor/optimisers.hpp>
 #include <pith/kernels/tensor/row_sums.hpp>
 #include <pith/nets/engine/launch.hpp>
 
@@ -20,41 +21,41 @@ Optimiser::Optimiser(Engine& engine, Weights& weights, const OptimiserOptions& o
 }
 
 void Optimiser::step(double rate) {
-  const auto narrow = [](double value) { return static_cast<float>(value); };
+  const auto to_float = [](double value) { return static_cast<float>(value); };
   const Matrix& gradients = weights_.gradients();
   const tensor::Extent extent{1, gradients.size()};
   if (options_.clip > 0) {
     launch(engine_, "pith::clip",
-           tensor::ClipFactor{gradients.data(), gradients.size(), narrow(options_.clip),
+           tensor::ClipFactor{gradients.data(), gradients.size(), to_float(options_.clip),
                               clip_.data()});
   }
   const bool decoupled = options_.method == Method::adamw;
-  const tensor::Descent descent{weights_.values().data(), gradients.data(), clip_.data(),
-                                decoupled ? 0 : narrow(options_.weight_decay)};
+  const tensor::Parameters parameters{weights_.values().data(), gradients.data(), clip_.data(),
+                                      decoupled ? 0 : to_float(options_.weight_decay)};
   ++steps_;
   if (options_.method == Method::sgd || options_.method == Method::nesterov) {
     return launch(engine_, "pith::sgd",
-                  tensor::SgdStep{extent, descent, narrow(rate), narrow(options_.momentum),
+                  tensor::SgdStep{extent, parameters, to_float(rate), to_float(options_.momentum),
                                   options_.method == Method::nesterov, moments_.data()});
   }
   launch(engine_, "pith::adam",
          tensor::AdamStep{.extent = extent,
-                          .descent = descent,
-                          .shrink = decoupled ? narrow(1 - rate * options_.weight_decay) : 1,
-                          .rate = narrow(rate / (1 - std::pow(options_.momentum, steps_))),
-                          .first_gain = narrow(1 - options_.momentum),
-                          .second_gain = narrow(1 - options_.beta2),
-                          .second_correction = narrow(1 / (1 - std::pow(options_.beta2, steps_))),
-                          .epsilon = narrow(options_.epsilon),
+                          .parameters = parameters,
+                          .shrink = decoupled ? to_float(1 - rate * options_.weight_decay) : 1,
+                          .rate = to_float(rate / (1 - std::pow(options_.momentum, steps_))),
+                          .first_gain = to_float(1 - options_.momentum),
+                          .second_gain = to_float(1 - options_.beta2),
+                          .second_correction = to_float(1 / (1 - std::pow(options_.beta2, steps_))),
+                          .epsilon = to_float(options_.epsilon),
                           .first = moments_.data(),
                           .second = moments_.data() + gradients.size()});
 }
 
-void Optimiser::turn_to_nesterov(double momentum, bool from_rest) {
+void Optimiser::switch_to_nesterov(double momentum, bool reset_velocity) {
   if (options_.method == Method::adamw) options_.weight_decay = 0;
   options_.method = Method::nesterov;
   options_.momentum = momentum;
-  if (from_rest) moments_ = engine_.filled(moments_.rows(), moments_.columns(), 0);
+  if (reset_velocity) moments_ = engine_.filled(moments_.rows(), moments_.columns(), 0);
 }
 
 Arrays Optimiser::save() const {

@@ -1,3 +1,4 @@
+/// The optimisers SGD, Adam and AdamW, and the learning rate schedules.
 #pragma once
 
 #include <cstdint>
@@ -11,25 +12,25 @@ struct OptimiserOptions {
   enum class Method { adamw, adam, sgd, nesterov };
 
   Method method = Method::adamw;
-  double momentum = 0.9;  ///< Adam's beta1.
+  double momentum = 0.9;  ///< SGD's momentum, or Adam's beta1.
   double beta2 = 0.999;
   double epsilon = 1e-8;
   double weight_decay = 0;  ///< AdamW shrinks the weights; the others add it to the gradient.
   double clip = 0;          ///< The largest norm of the whole gradient; 0 for no limit.
 };
 
-/// Each method takes the same steps as PyTorch's of that name.
+/// Each method makes the same updates as the PyTorch optimiser of that name.
 class Optimiser {
  public:
-  /// Gives the weights their gradients.
+  /// Allocates the parameters' gradients.
   Optimiser(Engine& engine, Weights& weights, const OptimiserOptions& options);
 
-  /// Moves the weights and clears their gradients, without waiting for a device.
+  /// Updates the parameters and zeroes their gradients. It does not synchronise with the device.
   void step(double rate);
 
-  /// The steps from now on are those of Nesterov's SGD. With `from_rest` its velocity starts at 0,
-  /// and otherwise it is what load() brought.
-  void turn_to_nesterov(double momentum, bool from_rest);
+  /// Makes all later steps those of Nesterov's SGD. With `reset_velocity` the velocity starts at 0;
+  /// without, it stays as it is, which is right after load().
+  void switch_to_nesterov(double momentum, bool reset_velocity);
 
   [[nodiscard]] std::int64_t steps() const { return steps_; }
 
@@ -41,11 +42,11 @@ class Optimiser {
   Weights& weights_;
   OptimiserOptions options_;
   std::int64_t steps_ = 0;
-  Matrix moments_;  ///< A row for SGD, two for Adam.
-  Matrix clip_;
+  Matrix moments_;  ///< One row for SGD's velocity, or two for Adam's moments.
+  Matrix clip_;     ///< One value: the factor that clips the gradient.
 };
 
-/// The learning rate over a run, in epochs that may be fractional.
+/// The learning rate as a function of the epoch, which may be fractional.
 struct Schedule {
   /// `rise_and_fall` is MMTSCNet's: each of the first five epochs raises the rate by 1%, or by 0.2%
   /// once it is 1e-4, and each later one multiplies it by `step_factor`.

@@ -1,5 +1,7 @@
+// The forward and backward passes of the causal convolution and the selective scan.
 #include <pith/nets/engine/scan.hpp>
 
+#include <pith/kernels/tensor/causal_convolution.hpp>
 #include <pith/kernels/tensor/elementwise.hpp>
 #include <pith/kernels/tensor/selective_scan.hpp>
 #include <pith/nets/engine/launch.hpp>
@@ -9,16 +11,16 @@ namespace {
 
 static_assert(kConvolutionTaps == tensor::kCausalTaps && kStatesPerChannel == tensor::kScanStates);
 
-void pass_back(Engine& engine, const Tensor& to, const Matrix& term) {
+void accumulate(Engine& engine, const Tensor& to, const Matrix& term) {
   if (to.gradient) to.gradient->add(engine, term);
 }
 
-/// @param shares  A row for each sequence.
-void pass_back_sum(Engine& engine, const Tensor& to, const Matrix& shares) {
+/// For a parameter: `partial_sums` has a row for each sequence, and their sum is the gradient.
+void accumulate_sum(Engine& engine, const Tensor& to, const Matrix& partial_sums) {
   if (!to.gradient) return;
   const Matrix sum = engine.allocate_like(to.value);
   launch(engine, "pith::sum_groups",
-         tensor::SumGroups{{1, sum.size()}, shares.rows(), shares.data(), sum.data()});
+         tensor::SumGroups{{1, sum.size()}, partial_sums.rows(), partial_sums.data(), sum.data()});
   to.gradient->add(engine, sum);
 }
 
@@ -32,23 +34,23 @@ Tensor causal_convolution(Pass& pass, const Tensor& x, const Tensor& taps, std::
                                                      int direction) {
     Matrix to = engine.allocate_like(from);
     launch(
-        engine, "pith::causal_filter",
-        tensor::CausalFilter{
+        engine, "pith::causal_convolution",
+        tensor::CausalConvolution{
             {to.rows(), to.columns()}, length, direction, weights.data(), from.data(), to.data()});
     return to;
   };
   const Matrix y = filter(pass.engine(), x.value, -1);
-  if (!pass.tracks(x, taps)) return {y};
+  if (!pass.requires_grad(x, taps)) return {y};
   return pass.record(y, [filter, x, taps, length](Engine& engine, const Matrix& dy) {
-    const Matrix shares = engine.allocate(dy.rows() / length, taps.value.size());
+    const Matrix partial_sums = engine.allocate(dy.rows() / length, taps.value.size());
     launch(engine, "pith::causal_taps_backward",
-           tensor::CausalTapGradient{{shares.rows() * kConvolutionTaps, dy.columns()},
+           tensor::CausalTapGradient{{partial_sums.rows() * kConvolutionTaps, dy.columns()},
                                      length,
                                      x.value.data(),
                                      dy.data(),
-                                     shares.data()});
-    pass_back_sum(engine, taps, shares);
-    pass_back(engine, x, filter(engine, dy, 1));
+                                     partial_sums.data()});
+    accumulate_sum(engine, taps, partial_sums);
+    accumulate(engine, x, filter(engine, dy, 1));
   });
 }
 
@@ -70,7 +72,7 @@ Tensor selective_scan(Pass& pass, const ScanOperands& operands, std::int32_t len
                                   .ports = ports.value.data(),
                                   .log_rates = log_rates.value.data(),
                                   .skip = skip.value.data()};
-  const bool tracked = pass.tracks(x, steps, gates, ports, log_rates, skip);
+  const bool tracked = pass.requires_grad(x, steps, gates, ports, log_rates, skip);
   const Matrix y = pass.engine().allocate_like(x.value);
   const Matrix checkpoints =
       tracked ? pass.engine().allocate(inputs.sequences * inputs.chunks(), log_rates.value.size())
@@ -89,12 +91,12 @@ Tensor selective_scan(Pass& pass, const ScanOperands& operands, std::int32_t len
            tensor::SelectiveScanGradient{inputs, checkpoints.data(), dy.data(), dx.data(),
                                          dsteps.data(), dgates.data(), dports.data(),
                                          dlog_rates.data(), dskip.data()});
-    pass_back(engine, operands.x, dx);
-    pass_back(engine, operands.steps, dsteps);
-    pass_back(engine, operands.gates, dgates);
-    pass_back(engine, operands.ports, dports);
-    pass_back_sum(engine, operands.log_rates, dlog_rates);
-    pass_back_sum(engine, operands.skip, dskip);
+    accumulate(engine, operands.x, dx);
+    accumulate(engine, operands.steps, dsteps);
+    accumulate(engine, operands.gates, dgates);
+    accumulate(engine, operands.ports, dports);
+    accumulate_sum(engine, operands.log_rates, dlog_rates);
+    accumulate_sum(engine, operands.skip, dskip);
   });
 }
 

@@ -1,5 +1,5 @@
-/// The differentiable functions along sequences. A row is a token, and each run of `length` rows a
-/// sequence. No token sees a later one.
+/// Mamba's differentiable functions along sequences. A row is a token, and each `length`
+/// consecutive rows are a sequence. Both functions are causal: no token sees a later one.
 #pragma once
 
 #include <cstdint>
@@ -11,12 +11,12 @@ namespace pith::nets {
 inline constexpr int kConvolutionTaps = 4;
 inline constexpr int kStatesPerChannel = 16;
 
-/// Filters each column by its own taps, with zeros before a sequence's start.
+/// A depthwise Conv1d, with zeros before the start of each sequence.
 ///
 /// @param taps  [kConvolutionTaps, width], from the earliest token's to the token's own.
 Tensor causal_convolution(Pass& pass, const Tensor& x, const Tensor& taps, std::int32_t length);
 
-/// kernels/tensor/selective_scan.hpp has the recurrence.
+/// The inputs of the selective scan. kernels/tensor/selective_scan.hpp gives the recurrence.
 struct ScanOperands {
   Tensor x;          ///< [tokens, width], as are the next two.
   Tensor steps;      ///< Δ, before its softplus.

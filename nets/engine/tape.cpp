@@ -1,18 +1,22 @@
+// Gradient accumulation, in place wherever nothing else shares the memory, and the backward pass.
 #include <pith/nets/engine/tape.hpp>
 
 #include <pith/ops/checks.hpp>
 
 namespace pith::nets {
 
-Gradient::Gradient(Matrix home)
-    : rows_(home.rows()), columns_(home.columns()), sum_(std::move(home)), pinned_(true) {}
+Gradient::Gradient(Matrix storage)
+    : rows_(storage.rows()),
+      columns_(storage.columns()),
+      sum_(std::move(storage)),
+      is_parameter_(true) {}
 
 void Gradient::add(Engine& engine, const Matrix& term) {
   if (empty()) {
     sum_ = term.view(0, rows_, columns_);
     return;
   }
-  const Matrix total = pinned_ || sum_.unshared() ? sum_ : engine.allocate(rows_, columns_);
+  const Matrix total = is_parameter_ || sum_.unshared() ? sum_ : engine.allocate(rows_, columns_);
   engine.weighted_sum(1, sum_, 1, term, total);
   sum_ = total;
 }
@@ -27,7 +31,7 @@ void Gradient::add_product(Engine& engine, const Matrix& a, const Matrix& b,
 const Matrix& Gradient::accumulator(Engine& engine) {
   if (empty()) {
     sum_ = engine.filled(rows_, columns_, 0);
-  } else if (!pinned_ && !sum_.unshared()) {
+  } else if (!is_parameter_ && !sum_.unshared()) {
     const Matrix own = engine.allocate(rows_, columns_);
     engine.copy(sum_, own);
     sum_ = own;
@@ -37,11 +41,11 @@ const Matrix& Gradient::accumulator(Engine& engine) {
 
 Matrix Gradient::take(Engine& engine) {
   if (empty()) return engine.filled(rows_, columns_, 0);
-  return pinned_ ? sum_ : std::exchange(sum_, {});
+  return is_parameter_ ? sum_ : std::exchange(sum_, {});
 }
 
-Remake Tensor::saved() const {
-  if (remake) return remake;
+Recompute Tensor::saved() const {
+  if (recompute) return recompute;
   return [kept = value](Engine& /*engine*/) { return kept; };
 }
 
@@ -60,8 +64,8 @@ Tensor Pass::record(Matrix value, std::function<void(Engine&, Matrix)> backward)
 
 void Pass::backward(const Tensor& losses) {
   if (losses.gradient == nullptr) detail::reject("the loss depends on no weight that is trained");
-  const float share = 1 / static_cast<float>(losses.value.size());
-  losses.gradient->add(engine_, engine_.filled(losses.rows(), losses.columns(), share));
+  const float mean_factor = 1 / static_cast<float>(losses.value.size());
+  losses.gradient->add(engine_, engine_.filled(losses.rows(), losses.columns(), mean_factor));
   for (; !tape_.empty(); tape_.pop_back()) tape_.back()(engine_);
 }
 

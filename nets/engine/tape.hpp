@@ -1,6 +1,9 @@
-/// Reverse-mode differentiation. A tensor does not own its history: the tape holds one step for
-/// each function, and each step holds only what its own backward pass reads. All else is released
-/// as the forward pass leaves it behind, and the rest as the backward pass does.
+/// Autograd: reverse-mode automatic differentiation with a tape. Each function of the forward pass
+/// records a backward step on the tape, and Pass::backward() runs the steps in reverse.
+///
+/// Unlike in PyTorch, a tensor does not own the graph behind it. A step saves only what its own
+/// backward pass reads. Every other activation is freed during the forward pass, and the saved ones
+/// are freed as the backward pass goes by.
 #pragma once
 
 #include <cstdint>
@@ -15,53 +18,56 @@
 
 namespace pith::nets {
 
-/// The sum of what has flowed back to one tensor.
+/// Accumulates the gradient of one tensor: PyTorch's `.grad`.
 class Gradient {
  public:
   Gradient(std::int64_t rows, std::int64_t columns) : rows_(rows), columns_(columns) {}
-  /// A weight's, which always adds into this matrix.
-  explicit Gradient(Matrix home);
+  /// The gradient of a parameter, which always accumulates in `storage`.
+  explicit Gradient(Matrix storage);
 
   [[nodiscard]] bool empty() const { return sum_.empty(); }
 
-  /// Takes `term` over if it is the first.
+  /// Adds a term. The first term is not copied: the sum shares its memory.
   void add(Engine& engine, const Matrix& term);
+  /// Adds the matrix product of `a` and `b`.
   void add_product(Engine& engine, const Matrix& a, const Matrix& b, Transposed transposed);
-  /// The sum, for a kernel to add into.
+  /// The sum so far, for a kernel to add to in place.
   const Matrix& accumulator(Engine& engine);
 
-  /// Gives the sum away; zeros if nothing has arrived.
+  /// Returns the sum, or zeros if nothing was added. Only a parameter's gradient keeps it
+  /// afterwards.
   Matrix take(Engine& engine);
 
  private:
   std::int64_t rows_;
   std::int64_t columns_;
   Matrix sum_;
-  bool pinned_ = false;
+  bool is_parameter_ = false;
 };
 
-/// Makes a value again, or just hands it over.
-using Remake = std::function<Matrix(Engine&)>;
+/// Returns a saved activation, or recomputes it (activation checkpointing).
+using Recompute = std::function<Matrix(Engine&)>;
 
-/// A value in a network: a matrix with a row for each point, edge or example.
+/// A matrix with a row for each point, edge or example, and its gradient.
 struct Tensor {
   Matrix value = {};
-  std::shared_ptr<Gradient> gradient = {};  ///< Null if none is wanted.
-  Remake remake = {};  ///< Set if the value is cheap to make from what the tape keeps anyway.
+  std::shared_ptr<Gradient> gradient = {};  ///< Null if it requires no gradient.
+  Recompute recompute = {};  ///< Set if the value is cheap to recompute from saved tensors.
 
   [[nodiscard]] std::int64_t rows() const { return value.rows(); }
   [[nodiscard]] std::int64_t columns() const { return value.columns(); }
 
-  /// How a backward step should hold on to the value.
-  [[nodiscard]] Remake saved() const;
+  /// save_for_backward: a function that returns the value, by recomputing it if that is possible.
+  [[nodiscard]] Recompute saved() const;
 };
 
 struct PassOptions {
-  bool training = false;   ///< Dropout acts, and batch norms use and record the batch's moments.
-  bool gradients = false;  ///< Whether to keep a tape.
+  bool training = false;   ///< Training mode: dropout is on, and batch norm uses batch statistics.
+  bool gradients = false;  ///< Whether to record a tape; false is torch.no_grad().
   std::uint64_t seed = 0;
-  /// Raises the batch norms' momentum, to keep up with weights that still move quickly.
-  float least_momentum = 0;
+  /// A lower limit on batch norm momentum. Early in training it lets the running statistics keep up
+  /// with weights that change quickly.
+  float min_momentum = 0;
 };
 
 /// One forward pass, and its tape.
@@ -72,24 +78,24 @@ class Pass {
 
   [[nodiscard]] Engine& engine() const { return engine_; }
   [[nodiscard]] bool training() const { return options_.training; }
-  [[nodiscard]] float least_momentum() const { return options_.least_momentum; }
+  [[nodiscard]] float min_momentum() const { return options_.min_momentum; }
 
-  /// A generator that no other function of this pass has.
+  /// A random stream of its own for each call.
   kernels::Random next_random() { return kernels::Random(options_.seed, streams_++); }
 
-  /// Whether a function of these inputs belongs on the tape.
+  /// Whether a function of these inputs must record a backward step.
   template <typename... Tensors>
-  [[nodiscard]] bool tracks(const Tensors&... inputs) const {
+  [[nodiscard]] bool requires_grad(const Tensors&... inputs) const {
     return options_.gradients && (... || (inputs.gradient != nullptr));
   }
 
-  /// `value` as a tensor whose gradient, once complete, goes to `backward`.
+  /// Returns `value` as a tensor, and records `backward`, which will receive the tensor's gradient.
   Tensor record(Matrix value, std::function<void(Engine&, Matrix)> backward);
 
-  /// A step for a function with several results. It collects their gradients itself.
+  /// Records a step for a function with several outputs. The step reads their gradients itself.
   void record(std::function<void(Engine&)> step) { tape_.push_back(std::move(step)); }
 
-  /// Differentiates the mean of `losses`, and uses the tape up.
+  /// Backpropagates from the mean of `losses`, and empties the tape.
   void backward(const Tensor& losses);
 
  private:
@@ -99,7 +105,7 @@ class Pass {
   std::vector<std::function<void(Engine&)>> tape_;
 };
 
-/// `value`, with a gradient of its own.
+/// Returns `value` as a tensor that requires a gradient.
 Tensor with_gradient(Matrix value);
 
 }  // namespace pith::nets

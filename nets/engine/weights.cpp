@@ -1,3 +1,4 @@
+// Lays out, initialises, loads and saves a network's flat block of weights.
 #include <pith/nets/engine/weights.hpp>
 
 #include <cmath>
@@ -17,7 +18,7 @@ std::int64_t extent_of(const Weights::Entry& entry) {
 
 }  // namespace
 
-Initial Initial::for_inputs(std::int64_t inputs) {
+UniformInit UniformInit::for_fan_in(std::int64_t inputs) {
   return {0, 1 / std::sqrt(static_cast<float>(inputs))};
 }
 
@@ -25,10 +26,10 @@ const Tensor* Weights::declare(Entry entry) {
   return &entries_.emplace_back(std::move(entry)).tensor;
 }
 
-std::int64_t Weights::trained_count() const {
+std::int64_t Weights::parameter_count() const {
   std::int64_t count = 0;
   for (const Entry& entry : entries_) {
-    if (entry.role == Role::trained) count += element_count(entry.shape);
+    if (entry.role == Role::parameter) count += element_count(entry.shape);
   }
   return count;
 }
@@ -39,14 +40,14 @@ void Weights::allocate(Engine& engine) {
   for (const Entry& entry : entries_) total += extent_of(entry);
   values_ = engine.filled(1, total, 0);
   std::int64_t next = 0;
-  for (const Role role : {Role::trained, Role::kept}) {
+  for (const Role role : {Role::parameter, Role::buffer}) {
     for (Entry& entry : entries_) {
       if (entry.role != role) continue;
       const std::int64_t columns = entry.shape.back();
       entry.tensor.value = values_.view(next, element_count(entry.shape) / columns, columns);
       next += extent_of(entry);
     }
-    if (role == Role::trained) trained_extent_ = next;
+    if (role == Role::parameter) parameter_extent_ = next;
   }
 }
 
@@ -63,7 +64,7 @@ void Weights::initialise(Engine& engine, std::uint64_t seed) {
 }
 
 void Weights::load(Engine& engine, const Arrays& arrays) {
-  // All are checked first, so that a file cannot claim a network far larger than itself.
+  // Check all shapes before allocating, so a small file cannot make us allocate a huge network.
   for (const Entry& entry : entries_) (void)arrays.get<float>(entry.name, entry.shape);
   allocate(engine);
   for (const Entry& entry : entries_) {
@@ -80,9 +81,9 @@ Arrays Weights::save(Engine& engine) const {
 }
 
 void Weights::enable_gradients(Engine& engine) {
-  gradients_ = engine.filled(1, trained_extent_, 0);
+  gradients_ = engine.filled(1, parameter_extent_, 0);
   for (Entry& entry : entries_) {
-    if (entry.role != Role::trained) continue;
+    if (entry.role != Role::parameter) continue;
     const Matrix& value = entry.tensor.value;
     entry.tensor.gradient = std::make_shared<Gradient>(
         gradients_.view(value.data() - values_.data(), value.rows(), value.columns()));
@@ -95,16 +96,16 @@ Scope Scope::operator/(std::string_view name) const {
   return inner;
 }
 
-const Tensor* Scope::trained(std::string_view name, std::vector<std::int64_t> shape,
-                             Initial initial) const {
+const Tensor* Scope::parameter(std::string_view name, std::vector<std::int64_t> shape,
+                               UniformInit initial) const {
   return weights_->declare(
-      {prefix_ + std::string(name), std::move(shape), initial, Weights::Role::trained});
+      {prefix_ + std::string(name), std::move(shape), initial, Weights::Role::parameter});
 }
 
-const Tensor* Scope::kept(std::string_view name, std::vector<std::int64_t> shape,
-                          Initial initial) const {
+const Tensor* Scope::buffer(std::string_view name, std::vector<std::int64_t> shape,
+                            UniformInit initial) const {
   return weights_->declare(
-      {prefix_ + std::string(name), std::move(shape), initial, Weights::Role::kept});
+      {prefix_ + std::string(name), std::move(shape), initial, Weights::Role::buffer});
 }
 
 }  // namespace pith::nets

@@ -1,3 +1,4 @@
+/// A network's parameters and buffers, by name, as in a PyTorch nn.Module.
 #pragma once
 
 #include <cstdint>
@@ -11,34 +12,35 @@
 
 namespace pith::nets {
 
-/// A weight starts uniform in centre ± spread.
-struct Initial {
+/// A weight's initial values are uniform in centre ± spread.
+struct UniformInit {
   float centre = 0;
   float spread = 0;
 
-  /// PyTorch's default for a dense layer.
-  static Initial for_inputs(std::int64_t inputs);
+  /// PyTorch's default for nn.Linear.
+  static UniformInit for_fan_in(std::int64_t inputs);
 };
 
-/// A network's named tensors. Layers declare them, which takes no memory, and then they are laid
-/// out in one block, so that an optimiser's step or an average is a single kernel.
+/// Layers declare their tensors here, which allocates nothing. All tensors are then laid out in one
+/// flat block, so an optimiser step or an EMA update is a single kernel.
 class Weights {
  public:
-  enum class Role { trained, kept };
+  /// The optimiser updates parameters. Buffers, such as running means, are only saved with them.
+  enum class Role { parameter, buffer };
 
   struct Entry {
     std::string name;
     std::vector<std::int64_t> shape;  ///< One or two extents.
-    Initial initial;
+    UniformInit initial;
     Role role;
-    Tensor tensor = {};  ///< A vector is one row.
+    Tensor tensor = {};  ///< A shape with one extent is held as one row.
   };
 
-  /// The tensor is empty until it is given values, and its address never changes.
+  /// The returned tensor is empty until initialise() or load(). Its address never changes.
   const Tensor* declare(Entry entry);
 
   [[nodiscard]] const std::deque<Entry>& entries() const { return entries_; }
-  [[nodiscard]] std::int64_t trained_count() const;
+  [[nodiscard]] std::int64_t parameter_count() const;
 
   /// Each tensor's values depend only on the seed and its name.
   void initialise(Engine& engine, std::uint64_t seed);
@@ -46,35 +48,34 @@ class Weights {
   void load(Engine& engine, const Arrays& arrays);
   [[nodiscard]] Arrays save(Engine& engine) const;
 
-  /// Gives the trained tensors gradients, at zero.
+  /// Allocates the parameters' gradients, as zeros.
   void enable_gradients(Engine& engine);
 
-  /// All values, the trained ones first, with zeros between tensors for alignment.
+  /// The flat block: parameters and then buffers, with zeros between tensors for alignment.
   [[nodiscard]] const Matrix& values() const { return values_; }
-  /// Matches the start of values().
+  /// The parameters' gradients, at the same offsets as in values().
   [[nodiscard]] const Matrix& gradients() const { return gradients_; }
 
  private:
   void allocate(Engine& engine);
 
   std::deque<Entry> entries_;
-  std::int64_t trained_extent_ = 0;
+  std::int64_t parameter_extent_ = 0;
   Matrix values_;
   Matrix gradients_;
 };
 
-/// Where a layer declares its weights: `scope / "head"` puts "head." before their names.
+/// A name prefix, under which a layer declares its weights. `scope / "head"` appends "head.".
 class Scope {
  public:
   Scope(Weights& weights) : weights_(&weights) {}  // NOLINT(google-explicit-constructor)
 
   Scope operator/(std::string_view name) const;
 
-  [[nodiscard]] const Tensor* trained(std::string_view name, std::vector<std::int64_t> shape,
-                                      Initial initial) const;
-  /// Saved with the rest, but not the optimiser's to change.
-  [[nodiscard]] const Tensor* kept(std::string_view name, std::vector<std::int64_t> shape,
-                                   Initial initial) const;
+  [[nodiscard]] const Tensor* parameter(std::string_view name, std::vector<std::int64_t> shape,
+                                        UniformInit initial) const;
+  [[nodiscard]] const Tensor* buffer(std::string_view name, std::vector<std::int64_t> shape,
+                                     UniformInit initial) const;
 
  private:
   Weights* weights_;

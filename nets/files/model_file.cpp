@@ -1,3 +1,4 @@
+// Converts between a model with its record and a safetensors file, and checks what it reads.
 #include <pith/nets/files/model_file.hpp>
 
 #include <algorithm>
@@ -29,20 +30,20 @@ std::uint64_t number_at(const Safetensors& content, std::string_view key) {
   return number;
 }
 
-/// Runs `step`, and blames the file for whatever it finds wrong with the data or its settings.
+/// Runs `step`. An error about data or settings is thrown again as bad_data, after `prefix`.
 template <typename Step>
-auto blaming(const std::string& lead, const Step& step) {
+auto with_error_prefix(const std::string& prefix, const Step& step) {
   try {
     return step();
   } catch (const Error& error) {
     const ErrorCode code = error.code();
     if (code == ErrorCode::out_of_memory || code == ErrorCode::device_failure) throw;
-    throw Error(ErrorCode::bad_data, lead + error.what());
+    throw Error(ErrorCode::bad_data, prefix + error.what());
   }
 }
 
 Settings settings_of(const Safetensors& content) {
-  Settings settings = architecture_named(content.value("architecture")).paper;
+  Settings settings = architecture_named(content.value("architecture")).preset("paper");
   for (const auto& [key, value] : content.metadata) {
     if (key.starts_with(kSettingPrefix)) settings.change(key.substr(kSettingPrefix.size()), value);
   }
@@ -59,7 +60,7 @@ ModelFile decode(Safetensors content) {
 
   ModelRecord record{
       .architecture = content.value("architecture"),
-      .settings = blaming("made by a newer pith: ", [&] { return settings_of(content); }),
+      .settings = with_error_prefix("made by a newer pith: ", [&] { return settings_of(content); }),
       .classes = from_json_array(content.value("classes")),
       .seed = number_at(content, "seed"),
       .kept_epoch = static_cast<std::int64_t>(number_at(content, "kept_epoch")),
@@ -67,7 +68,7 @@ ModelFile decode(Safetensors content) {
       .split = number_at(content, "split"),
       .start = content.metadata.contains("start") ? number_at(content, "start") : 0};
   if (record.classes.size() < 2) fail("damaged: it does not name two classes");
-  blaming("damaged: ", [&] {
+  with_error_prefix("damaged: ", [&] {
     const auto rows = content.arrays.get<double>("training.history", {-1, kEpochColumns});
     for (std::size_t at = 0; at < rows.size(); at += kEpochColumns) {
       record.history.push_back({rows[at], rows[at + 1], rows[at + 2], rows[at + 3]});
@@ -122,29 +123,30 @@ void write_model_file(const std::filesystem::path& path, ModelFile file) {
 
 ModelFile read_model_file(const std::filesystem::path& path) {
   Safetensors content = read_safetensors(path);
-  return blaming(path.string() + ": ", [&] { return decode(std::move(content)); });
+  return with_error_prefix(path.string() + ": ", [&] { return decode(std::move(content)); });
 }
 
 LoadedModel load_model(Context& context, const std::filesystem::path& path) {
   ModelFile file = read_model_file(path);
   const ModelRecord& record = file.record;
-  std::unique_ptr<Model> model = blaming(path.string() + ": damaged, or from a newer pith: ", [&] {
-    auto made = architecture_named(record.architecture)
-                    .make(context, record.settings, static_cast<int>(record.classes.size()));
-    made->load(std::move(file.state));
-    return made;
-  });
+  std::unique_ptr<Model> model =
+      with_error_prefix(path.string() + ": damaged, or from a newer pith: ", [&] {
+        auto made = architecture_named(record.architecture)
+                        .make(context, record.settings, static_cast<int>(record.classes.size()));
+        made->load(std::move(file.state));
+        return made;
+      });
   return {std::move(file.record), std::move(model)};
 }
 
 void start_from_files(Model& model, ModelRecord& record, const std::filesystem::path& image_weights,
                       const std::filesystem::path& trained_model) {
   StartingWeights weights;
-  const auto offer = [&](const std::string& lead) {
+  const auto apply_weights = [&](const std::string& prefix) {
     try {
       model.start_from(weights);
     } catch (const Error& error) {
-      throw Error(error.code(), lead + error.what());
+      throw Error(error.code(), prefix + error.what());
     }
     Digest digest;
     for (const Arrays* arrays : {&weights.image, &weights.trained}) {
@@ -155,23 +157,23 @@ void start_from_files(Model& model, ModelRecord& record, const std::filesystem::
   if (!image_weights.empty()) {
     weights.image = read_safetensors(image_weights).arrays;
     if (weights.image.all().empty()) fail(image_weights.string() + ": holds no tensors");
-    offer(
+    apply_weights(
         fmt::format("{}: not image weights for {}: ", image_weights.string(), record.architecture));
   }
   if (trained_model.empty()) return;
   ModelFile file = read_model_file(trained_model);
   weights.trained = std::move(file.state);
-  offer(fmt::format("{}: {} cannot start from this {} model: ", trained_model.string(),
-                    record.architecture, file.record.architecture));
-  // Equal shapes are not enough: the first layer must be shown what it has learned from.
-  for (const char* name :
-       {"channels", "radius", "frame", "features", "only", "importance", "slices", "bins", "roots",
-        "ranges", "least_radius", "most_radius", "scale"}) {
-    const Settings::Map& theirs = file.record.settings.all();
-    if (!theirs.contains(name) || !record.settings.all().contains(name)) continue;
-    if (theirs.at(name) == record.settings.text(name)) continue;
-    fail(fmt::format("{}: was trained with {}={}, not {}", trained_model.string(), name,
-                     printable(theirs.at(name)), record.settings.text(name)));
+  apply_weights(fmt::format("{}: {} cannot start from this {} model: ", trained_model.string(),
+                            record.architecture, file.record.architecture));
+  // Equal shapes are not enough: the inputs must also mean what they meant to the trained model.
+  const Settings::Map& theirs = file.record.settings.all();
+  for (const SettingSpec& spec : architecture_named(record.architecture).settings.all()) {
+    const auto found = theirs.find(spec.name);
+    if (!spec.must_match_starting_model || found == theirs.end()) continue;
+    const std::string& ours = record.settings.text(spec.name);
+    if (found->second == ours) continue;
+    fail(fmt::format("{}: was trained with {}={}, not {}", trained_model.string(), spec.name,
+                     printable(found->second), ours));
   }
   record.trees = std::move(file.record.trees);
 }

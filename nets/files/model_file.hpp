@@ -1,4 +1,4 @@
-/// The model file, which docs/model-file.md defines.
+/// Reads and writes model files and checkpoints. docs/model-file.md defines the format.
 #pragma once
 
 #include <cstdint>
@@ -14,7 +14,7 @@ namespace pith::nets {
 
 inline constexpr int kModelFormatVersion = 1;
 
-/// One row of the learning curves. Without validation trees its last two are NaN.
+/// One row of the training history. Without validation trees the validation scores are NaN.
 struct Epoch {
   double rate = 0;
   double loss = 0;
@@ -22,7 +22,7 @@ struct Epoch {
   double validation_accuracy = 0;
 };
 
-/// All of a model file but the model's state.
+/// A model file's metadata: everything but the model's learned arrays.
 struct ModelRecord {
   std::string architecture;
   Settings settings;
@@ -30,12 +30,12 @@ struct ModelRecord {
 
   std::uint64_t seed = 0;
   std::vector<Epoch> history = {};
-  std::int64_t kept_epoch = 0;  ///< From 1.
+  std::int64_t kept_epoch = 0;  ///< The epoch that the weights are from, counted from 1.
   bool finished = false;
-  /// The Example::identity of each tree that trained the model or chose its epoch, sorted.
+  /// The sorted Example::identity of every training and validation tree.
   std::vector<std::uint64_t> trees = {};
-  std::uint64_t split = 0;  ///< A digest of which tree had which part and label.
-  std::uint64_t start = 0;  ///< A digest of the starting weights; 0 if all were random.
+  std::uint64_t split = 0;  ///< A hash of the training and validation trees and their labels.
+  std::uint64_t start = 0;  ///< A hash of the starting weights; 0 if all were random.
 
   [[nodiscard]] bool has_seen(const Example& example) const;
 };
@@ -47,7 +47,8 @@ struct ModelFile {
 
 void write_model_file(const std::filesystem::path& path, ModelFile file);
 
-/// A file that is damaged, is no pith model, or is from a newer pith is bad_data, and says which.
+/// Throws bad_data, with the cause, if the file is damaged, is no pith model, or is from a newer
+/// pith.
 ModelFile read_model_file(const std::filesystem::path& path);
 
 struct LoadedModel {
@@ -55,11 +56,11 @@ struct LoadedModel {
   std::unique_ptr<Model> model;
 };
 
-/// The same, and then the model itself, ready to predict.
+/// Reads a model file, and builds the model from it, ready to predict.
 LoadedModel load_model(Context& context, const std::filesystem::path& path);
 
-/// Model::start_from() a file of image weights and a model file; an empty path is none. The record
-/// of the fit to come gets their digest, and the trees that the earlier model has seen.
+/// Calls Model::start_from() with a file of image weights and a trained model's file; either path
+/// may be empty. `record` gets the weights' hash, and the trees that the trained model has seen.
 void start_from_files(Model& model, ModelRecord& record, const std::filesystem::path& image_weights,
                       const std::filesystem::path& trained_model);
 

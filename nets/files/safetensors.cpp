@@ -1,3 +1,4 @@
+// A safetensors reader that checks every size against the file, and a deterministic writer.
 #include <pith/nets/files/safetensors.hpp>
 
 #include <algorithm>
@@ -22,13 +23,28 @@ using Json = nlohmann::json;
 
 static_assert(std::endian::native == std::endian::little);
 
-/// In the order of ScalarType.
-constexpr std::array<std::string_view, 10> kTypeNames = {"U8",  "I8",  "U16", "I16", "U32",
-                                                         "I32", "U64", "I64", "F32", "F64"};
+struct Dtype {
+  std::string_view name;
+  ScalarType type;
+};
+
+constexpr std::array<Dtype, 10> kDtypes = {{{"U8", ScalarType::u8},
+                                            {"I8", ScalarType::i8},
+                                            {"U16", ScalarType::u16},
+                                            {"I16", ScalarType::i16},
+                                            {"U32", ScalarType::u32},
+                                            {"I32", ScalarType::i32},
+                                            {"U64", ScalarType::u64},
+                                            {"I64", ScalarType::i64},
+                                            {"F32", ScalarType::f32},
+                                            {"F64", ScalarType::f64}}};
+
 constexpr const char* kMetadata = "__metadata__";
 constexpr const char* kChecksum = "checksum";
 
-std::string_view type_name(const Array& array) { return kTypeNames[static_cast<int>(array.type)]; }
+std::string_view type_name(const Array& array) {
+  return std::ranges::find(kDtypes, array.type, &Dtype::type)->name;
+}
 
 std::string dump(const Json& json) {
   return json.dump(-1, ' ', false, Json::error_handler_t::replace);
@@ -47,14 +63,14 @@ std::string checksum_of(const Safetensors& content) {
 }
 
 float from_binary16(std::uint16_t bits) {
-  // With its bits in a float's places, a half is 2^112 too small, whether it is normal or not.
+  // Shifting a half's bits into a float gives a value 2^112 too small, for subnormals too.
   const std::uint32_t magnitude = (bits & 0x7FFFU) << 13;
   const float value = (bits & 0x7C00) == 0x7C00 ? std::bit_cast<float>(magnitude | 0x7F800000U)
                                                 : std::bit_cast<float>(magnitude) * 0x1p112F;
   return (bits & 0x8000) != 0 ? -value : value;
 }
 
-Array widened(const Array& halves, bool bfloat) {
+Array halves_to_floats(const Array& halves, bool bfloat) {
   Array floats{ScalarType::f32, halves.shape, std::vector<std::byte>(2 * halves.bytes.size())};
   for (std::size_t i = 0; i < halves.bytes.size(); i += 2) {
     std::uint16_t bits = 0;
@@ -70,7 +86,7 @@ class Reader {
  public:
   explicit Reader(const std::filesystem::path& path) : path_(path) {
     std::error_code error;
-    unclaimed_ = std::filesystem::file_size(path, error);
+    unread_bytes_ = std::filesystem::file_size(path, error);
     if (!error) stream_.open(path, std::ios::binary);
     if (!stream_.is_open()) {
       fail(error ? error.message() : std::strerror(errno), ErrorCode::io_failure);
@@ -90,7 +106,8 @@ class Reader {
         content.metadata[key] = value.get<std::string>();
       }
     }
-    if (unclaimed_ != 0) fail(fmt::format("damaged: {} bytes belong to no tensor", unclaimed_));
+    if (unread_bytes_ != 0)
+      fail(fmt::format("damaged: {} bytes belong to no tensor", unread_bytes_));
     return content;
   }
 
@@ -99,30 +116,30 @@ class Reader {
     throw Error(code, fmt::format("{}: {}", path_.string(), cause));
   }
 
-  void take(void* to, std::uint64_t bytes) {
+  void read_bytes(void* to, std::uint64_t bytes) {
     if (!stream_.read(static_cast<char*>(to), static_cast<std::streamsize>(bytes))) {
       fail("it cannot be read to its end", ErrorCode::io_failure);
     }
-    unclaimed_ -= bytes;
+    unread_bytes_ -= bytes;
   }
 
   Json read_header() {
     std::uint64_t length = 0;
-    if (unclaimed_ >= sizeof length) take(&length, sizeof length);
+    if (unread_bytes_ >= sizeof length) read_bytes(&length, sizeof length);
     if (length < 2 || stream_.peek() != '{') {
       fail(path_.extension() == ".pth" || path_.extension() == ".pt"
                ? "not a safetensors file; docs/models/backbones.md says how to convert PyTorch's"
                : "not a safetensors file, as a pith model is");
     }
-    if (length > unclaimed_) fail("damaged or cut short: it ends inside its header");
+    if (length > unread_bytes_) fail("damaged or cut short: it ends inside its header");
     if (length > kMaxHeaderBytes) {
       fail(fmt::format("its header has {} bytes; the limit is {}", length, kMaxHeaderBytes),
            ErrorCode::limit_exceeded);
     }
     std::string text(length, ' ');
-    take(text.data(), length);
+    read_bytes(text.data(), length);
     data_start_ = sizeof length + length;
-    data_bytes_ = unclaimed_;
+    data_bytes_ = unread_bytes_;
     Json header = Json::parse(text, nullptr, false);
     if (!header.is_object()) fail("damaged: its header is not JSON");
     return header;
@@ -147,13 +164,13 @@ class Reader {
     if (dtype == entry.end() || !dtype->is_string()) fail_here("has no valid dtype");
     const std::string type = dtype->get<std::string>();
     const bool half = type == "F16" || type == "BF16";
-    const auto* known = std::find(kTypeNames.begin(), kTypeNames.end(), half ? "U16" : type);
-    if (known == kTypeNames.end()) {
+    const auto* known = std::ranges::find(kDtypes, half ? "U16" : type, &Dtype::name);
+    if (known == kDtypes.end()) {
       fail(fmt::format("the tensor \"{}\" is of type {}, which pith does not read", printable(name),
                        printable(type)));
     }
 
-    Array array{static_cast<ScalarType>(known - kTypeNames.begin()), {}, {}};
+    Array array{known->type, {}, {}};
     std::uint64_t bytes = size_of(array.type);
     for (const std::uint64_t extent : shape) {
       if (extent > INT64_MAX || __builtin_mul_overflow(bytes, extent, &bytes)) {
@@ -164,16 +181,17 @@ class Reader {
     if (offsets.size() != 2 || offsets[1] < offsets[0] || offsets[1] - offsets[0] != bytes) {
       fail_here("does not match its shape");
     }
-    if (offsets[1] > data_bytes_ || bytes > unclaimed_) fail_here("runs past the end of the file");
+    if (offsets[1] > data_bytes_ || bytes > unread_bytes_)
+      fail_here("runs past the end of the file");
     array.bytes.resize(bytes);
     stream_.seekg(static_cast<std::streamoff>(data_start_ + offsets[0]));
-    take(array.bytes.data(), bytes);
-    return half ? widened(array, type == "BF16") : array;
+    read_bytes(array.bytes.data(), bytes);
+    return half ? halves_to_floats(array, type == "BF16") : array;
   }
 
   const std::filesystem::path& path_;
   std::ifstream stream_;
-  std::uint64_t unclaimed_ = 0;
+  std::uint64_t unread_bytes_ = 0;
   std::uint64_t data_start_ = 0;
   std::uint64_t data_bytes_ = 0;
 };

@@ -21,14 +21,14 @@ struct Safetensors {
   /// Empty if there is no such key.
   [[nodiscard]] std::string value(std::string_view key) const;
 
-  /// Adds the key "checksum": a digest of all the other keys and arrays.
+  /// Adds the key "checksum": a hash of all the other keys and of the arrays.
   void seal();
-  /// Whether that key is still right, or has been set to "none" by someone who edited the file.
+  /// Whether the checksum matches, or has been set to "none" by someone who edited the file.
   [[nodiscard]] bool intact() const;
 };
 
-/// Takes integers of 8 to 64 bits, F32 and F64, and reads F16 and BF16 as F32. An error's message
-/// starts with the path. Nothing is allocated that the file does not really hold.
+/// Accepts integers of 8 to 64 bits, F32 and F64, and converts F16 and BF16 to F32. An error's
+/// message starts with the path. A header cannot make it allocate more than the file holds.
 Safetensors read_safetensors(const std::filesystem::path& path);
 
 /// The file appears whole or not at all, and the same content gives the same bytes.

@@ -1,3 +1,4 @@
+// Computes a tree's features, selects among them on the training trees, and standardises them.
 #include <pith/nets/inputs/features.hpp>
 
 #include <algorithm>
@@ -17,7 +18,48 @@
 namespace pith::nets {
 namespace {
 
+using Waveforms = FeatureInput::Waveforms;
+
 constexpr double kMaxCorrelation = 0.95;
+
+/// A list of feature sets. Their order is kept, since it is the order of the columns.
+struct FeatureSetsSetting : SettingSpec {
+  constexpr FeatureSetsSetting(const char* key, const char* value, const char* meaning)
+      : SettingSpec{key, Type::choice_list, value, meaning} {
+    for (const std::string_view set : kFeatureSetNames) choice_names.at(choice_count++) = set;
+  }
+
+  [[nodiscard]] static std::vector<FeatureSet> parse(std::string_view text) {
+    std::vector<FeatureSet> sets;
+    for (const std::string_view set : split_names(text)) sets.push_back(feature_set_named(set));
+    return sets;
+  }
+};
+
+// clang-format off
+constexpr FeatureSetsSetting kFeatures{"features", "crown",
+    "The sets of features to compute"};
+constexpr SwitchSetting kIntensity{"intensity", "yes",
+    "Whether to use intensity, where the trees have it"};
+constexpr SwitchSetting kReturns{"returns", "no",
+    "Whether to use return numbers, which can reveal a tree's source file and not its species"};
+constexpr ChoiceSetting<Waveforms> kWaveforms{"waveforms",
+    {{"auto", Waveforms::automatic}, {"yes", Waveforms::yes}, {"no", Waveforms::no}}, "auto",
+    "auto uses waveforms if every training tree has them, yes refuses a tree without, and no "
+    "ignores them"};
+constexpr TextSetting kChannel{"channel", "",
+    "Multispectral scans: the attribute that numbers the wavelengths; scanner_channel if empty"};
+constexpr TextSetting kChannelFiles{"channel_files", "",
+    "Multispectral scans with a file for each wavelength: the parts of the file names that tell "
+    "them apart, with commas"};
+constexpr TextSetting kOnly{"only", "",
+    "Keeps only the features whose names contain one of these words, with commas; all if empty"};
+constexpr NumberSetting<double> kImportance{"importance", {0, 1}, "0",
+    "Above 0, selects features: drops each that correlates over 0.95 with an earlier kept one, "
+    "then each with a random forest importance of at most this"};
+constexpr NumberSetting<float> kLimit{"limit", {0.1, 1e6}, "3",
+    "Standardised features are clamped to this many standard deviations"};
+// clang-format on
 
 void set_text(Arrays& arrays, std::string name, std::string_view text) {
   arrays.set(std::move(name), std::vector<std::uint8_t>(text.begin(), text.end()));
@@ -28,22 +70,22 @@ std::string_view text_of(const Arrays& arrays, std::string_view name) {
   return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
 }
 
-SharedNames shared_by(const Examples& examples) {
+SharedNames names_common_to(const Examples& examples) {
   std::vector<std::string_view> lists;
   for (const Example* example : examples)
     lists.push_back(text_of(example->inputs, "feature_names"));
   return SharedNames(lists);
 }
 
-bool holds_any(std::string_view name, std::string_view parts) {
+bool contains_any(std::string_view name, std::string_view parts) {
   return std::ranges::any_of(split_names(parts), [&](std::string_view part) {
     return name.find(part) != std::string_view::npos;
   });
 }
 
-/// MMTSCNet's selection: a column goes if it nearly repeats an earlier one, or if a forest finds it
-/// unimportant. The most important always stays.
-std::vector<std::int32_t> screened(const Table& table, double least_importance) {
+/// MMTSCNet's feature selection. It drops a column that is highly correlated with an earlier one,
+/// or that a random forest finds unimportant. The most important column always stays.
+std::vector<std::int32_t> select_by_importance(const Table& table, double least_importance) {
   std::vector<std::int32_t> distinct;
   for (std::int32_t j = 0; j < static_cast<std::int32_t>(table.columns()); ++j) {
     const auto repeats = [&](std::int32_t earlier) {
@@ -64,35 +106,32 @@ std::vector<std::int32_t> screened(const Table& table, double least_importance) 
 
 }  // namespace
 
-Settings FeatureInput::defaults() {
-  return {{"features", "crown"}, {"intensity", "yes"},  {"returns", "no"},
-          {"channel", ""},       {"channel_files", ""}, {"only", ""},
-          {"importance", "0"},   {"limit", "3"},        {"waveforms", "auto"}};
+SettingSpecs FeatureInput::setting_specs() {
+  return {"Features",
+          {defines_input(kFeatures), kIntensity, kReturns, kWaveforms, kChannel, kChannelFiles,
+           defines_input(kOnly), defines_input(kImportance), kLimit}};
 }
 
 FeatureInput::FeatureInput(const Settings& settings)
-    : options_{.sets = {},
-               .intensity = settings.choice<bool>("intensity", {"no", "yes"}),
-               .returns = settings.choice<bool>("returns", {"no", "yes"}),
-               .channel = settings.text("channel")},
-      waveforms_(settings.choice<Waveforms>("waveforms", {"auto", "yes", "no"})),
-      channel_files_(settings.text("channel_files")),
-      only_(settings.text("only")),
-      least_importance_(settings.real("importance", 0, 1)),
-      limit_(static_cast<float>(settings.real("limit", 0.1, 1e6))) {
-  for (const std::string_view name : split_names(settings.text("features"))) {
-    options_.sets.push_back(feature_set_named(name));
-  }
+    : options_{.sets = settings[kFeatures],
+               .intensity = settings[kIntensity],
+               .returns = settings[kReturns],
+               .channel = settings[kChannel]},
+      waveforms_(settings[kWaveforms]),
+      channel_files_(settings[kChannelFiles]),
+      only_(settings[kOnly]),
+      least_importance_(settings[kImportance]),
+      limit_(settings[kLimit]) {
   options_.check();
 }
 
 void FeatureInput::add_needs(Needs& needs) const {
   needs.points = std::max(needs.points, kMinFeaturePoints);
   needs.channel_files = channel_files_;
-  if (waveforms_ == Waveforms::yes || holds_any(names_, "fwhm,echo_width,mean_pulse_width")) {
+  if (waveforms_ == Waveforms::yes || contains_any(names_, "fwhm,echo_width,mean_pulse_width")) {
     needs.waveforms = true;
   }
-  if (holds_any(names_, "intensity,brightness")) {
+  if (contains_any(names_, "intensity,brightness")) {
     needs.attributes.push_back({"intensity", "train with --set intensity=no"});
   }
 }
@@ -123,19 +162,20 @@ std::string FeatureInput::cache_key() const {
 
 Arrays FeatureInput::fit(const Examples& examples) const {
   FeatureInput fitted = *this;
-  fitted.measure(examples);
+  fitted.fit_scaler(examples);
   std::vector<std::int32_t> all(fitted.width());
   std::iota(all.begin(), all.end(), 0);
-  return fitted.narrowed(least_importance_ > 0 ? screened(fitted.table(examples), least_importance_)
-                                               : all);
+  return fitted.fitted_for_columns(
+      least_importance_ > 0 ? select_by_importance(fitted.table(examples), least_importance_)
+                            : all);
 }
 
-void FeatureInput::measure(const Examples& examples) {
+void FeatureInput::fit_scaler(const Examples& examples) {
   names_.clear();
   last_list_.clear();
-  const SharedNames shared = shared_by(examples);
+  const SharedNames shared = names_common_to(examples);
   for (const std::string_view name : split_names(shared.names)) {
-    if (only_.empty() || holds_any(name, only_)) names_.append(name).push_back(',');
+    if (only_.empty() || contains_any(name, only_)) names_.append(name).push_back(',');
   }
   if (names_.empty()) {
     throw Error(ErrorCode::bad_data,
@@ -147,24 +187,24 @@ void FeatureInput::measure(const Examples& examples) {
     const std::vector<float> values = raw_row(example->inputs);
     for (std::size_t j = 0; j < values.size(); ++j) columns[j].push_back(values[j]);
   }
-  centre_.clear();
-  spread_.clear();
+  mean_.clear();
+  deviation_.clear();
   for (std::vector<float>& column : columns) {
     const features::Distribution values(std::move(column));
-    centre_.push_back(static_cast<float>(values.mean()));
-    spread_.push_back(static_cast<float>(values.deviation()));
+    mean_.push_back(static_cast<float>(values.mean()));
+    deviation_.push_back(static_cast<float>(values.deviation()));
   }
 }
 
-Arrays FeatureInput::narrowed(std::span<const std::int32_t> columns) const {
+Arrays FeatureInput::fitted_for_columns(std::span<const std::int32_t> columns) const {
   const std::vector<std::string_view> each = names();
   std::string kept;
   std::vector<float> centre;
   std::vector<float> spread;
   for (const std::int32_t j : columns) {
     kept.append(each[j]).push_back(',');
-    centre.push_back(centre_[j]);
-    spread.push_back(spread_[j]);
+    centre.push_back(mean_[j]);
+    spread.push_back(deviation_[j]);
   }
   Arrays fitted;
   set_text(fitted, "feature_names", kept);
@@ -180,8 +220,8 @@ void FeatureInput::load(const Arrays& fitted) {
   const auto centre = fitted.get<float>("feature_centres", shape);
   const auto spread = fitted.get<float>("feature_spreads", shape);
   if (names_.empty()) throw Error(ErrorCode::bad_data, "the model names no features");
-  centre_.assign(centre.begin(), centre.end());
-  spread_.assign(spread.begin(), spread.end());
+  mean_.assign(centre.begin(), centre.end());
+  deviation_.assign(spread.begin(), spread.end());
 }
 
 void FeatureInput::finish_copy(const Arrays& original, Arrays& copy) const {
@@ -206,20 +246,20 @@ void FeatureInput::finish_copy(const Arrays& original, Arrays& copy) const {
 std::vector<float> FeatureInput::raw_row(const Arrays& prepared) const {
   const std::string_view list = text_of(prepared, "feature_names");
   if (list != last_list_ || list.empty()) {
-    places_ = places_of(names_, list);
+    positions_ = places_of(names_, list);
     last_list_ = list;
   }
   const auto all = prepared.get<float>("feature_values");
   std::vector<float> values;
-  values.reserve(places_.size());
-  for (const std::size_t place : places_) values.push_back(all[place]);
+  values.reserve(positions_.size());
+  for (const std::size_t place : positions_) values.push_back(all[place]);
   return values;
 }
 
 std::vector<float> FeatureInput::row(const Arrays& prepared) const {
   std::vector<float> values = raw_row(prepared);
   for (std::size_t j = 0; j < values.size(); ++j) {
-    const double score = features::ratio(double{values[j]} - centre_[j], spread_[j]);
+    const double score = features::ratio(double{values[j]} - mean_[j], deviation_[j]);
     values[j] = static_cast<float>(std::clamp<double>(score, -limit_, limit_));
   }
   return values;
@@ -240,7 +280,7 @@ std::string FeatureInput::out_of_range_warning(const Arrays& prepared) const {
   const std::vector<float> values = raw_row(prepared);
   int far = 0;
   for (std::size_t j = 0; j < values.size(); ++j) {
-    if (std::abs(values[j] - centre_[j]) > 5 * spread_[j]) ++far;
+    if (std::abs(values[j] - mean_[j]) > 5 * deviation_[j]) ++far;
   }
   if (far * 10 <= width()) return {};
   return fmt::format("unlike the training trees: {} of its {} features are over 5 deviations away",
@@ -267,7 +307,7 @@ std::vector<std::string> FeatureInput::training_warnings(const Examples& example
     tally.add(own);
   }
   std::vector<std::string> lines = tally.lines();
-  if (SharedNames shared = shared_by(examples); !shared.notice.empty()) {
+  if (SharedNames shared = names_common_to(examples); !shared.notice.empty()) {
     lines.push_back(std::move(shared.notice));
   }
   return lines;

@@ -1,19 +1,23 @@
+/// The input that is a vector of hand-made features (datasets/features/), standardised on the
+/// training trees.
 #pragma once
 
 #include <string>
 #include <vector>
 
 #include <pith/datasets/features/features.hpp>
+#include <pith/nets/inputs/input.hpp>
 #include <pith/nets/learners/table.hpp>
-#include <pith/nets/network.hpp>
 
 namespace pith::nets {
 
-/// A tree's named features, standardised. It adds "metrics", [batch, width()], to a batch.
-/// docs/models/features.md lists its settings.
+/// Adds "metrics", [batch, width()], to a batch. FeatureModel uses it too, through row() and
+/// table().
 class FeatureInput : public Input {
  public:
-  static Settings defaults();
+  enum class Waveforms { automatic, yes, no };
+
+  static SettingSpecs setting_specs();
 
   explicit FeatureInput(const Settings& settings);
 
@@ -23,25 +27,28 @@ class FeatureInput : public Input {
   [[nodiscard]] std::vector<std::string> training_warnings(const Examples& examples) const override;
   [[nodiscard]] Arrays fit(const Examples& examples) const override;
   void load(const Arrays& fitted) override;
-  /// A copy has only points and intensities, and takes the features of all else from its original.
+  [[nodiscard]] bool is_tied_to_weights(std::string_view fitted_name) const override {
+    return fitted_name.starts_with("feature_");
+  }
+  /// An augmented copy has only points and intensities, so it takes the features of waveforms and
+  /// returns from its original.
   void finish_copy(const Arrays& original, Arrays& copy) const override;
   [[nodiscard]] std::string out_of_range_warning(const Arrays& prepared) const override;
   void add_to(Batch& batch, Engine& engine, std::span<const View> views) const override;
 
-  /// The features in use: those that every training tree has, less any that were screened out.
+  /// The features in use: those that every training tree has, and that selection has kept.
   [[nodiscard]] std::vector<std::string_view> names() const { return split_names(names_); }
-  [[nodiscard]] int width() const { return static_cast<int>(centre_.size()); }
+  [[nodiscard]] int width() const { return static_cast<int>(mean_.size()); }
 
+  /// One tree's standardised features.
   [[nodiscard]] std::vector<float> row(const Arrays& prepared) const;
   [[nodiscard]] Table table(const Examples& examples) const;
 
-  /// What fit() would give if the features in use were only these.
-  [[nodiscard]] Arrays narrowed(std::span<const std::int32_t> columns) const;
+  /// The fitted arrays that keep only these columns of the features in use.
+  [[nodiscard]] Arrays fitted_for_columns(std::span<const std::int32_t> columns) const;
 
  private:
-  enum class Waveforms { automatic, yes, no };
-
-  void measure(const Examples& examples);
+  void fit_scaler(const Examples& examples);
   [[nodiscard]] std::vector<float> raw_row(const Arrays& prepared) const;
 
   FeatureOptions options_;
@@ -51,13 +58,14 @@ class FeatureInput : public Input {
   double least_importance_;
   float limit_;
 
-  std::string names_;
-  std::vector<float> centre_;
-  std::vector<float> spread_;
+  std::string names_;  ///< Of the features in use, separated by commas.
+  std::vector<float> mean_;
+  std::vector<float> deviation_;
 
-  // Nearly every tree lists the same names, so where ours are among them is kept.
+  // A cache for raw_row(): the last tree's list of feature names, and the position in it of each
+  // feature in use. Nearly all trees have the same list.
   mutable std::string last_list_;
-  mutable std::vector<std::size_t> places_;
+  mutable std::vector<std::size_t> positions_;
 };
 
 }  // namespace pith::nets

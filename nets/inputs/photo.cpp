@@ -1,3 +1,4 @@
+// Cuts a tree's crown out of its picture, and makes cropped and flipped views of it.
 #include <pith/nets/inputs/photo.hpp>
 
 #include <algorithm>
@@ -10,10 +11,19 @@
 
 #include <pith/datasets/core/draws.hpp>
 #include <pith/datasets/io/images/image_file.hpp>
+#include <pith/nets/inputs/resize.hpp>
 #include <pith/ops/error.hpp>
 
 namespace pith::nets {
 namespace {
+
+// clang-format off
+constexpr NumberSetting<int> kImageSize{"image_size", {8, 1024}, "224",
+    "Pixels along a side. Training crops them at random from a square 8/7 as large, and "
+    "prediction takes the middle."};
+constexpr SwitchSetting kImageTurns{"image_turns", "no",
+    "Whether views use all eight flips and quarter turns, and not only left-right flips"};
+// clang-format on
 
 [[noreturn]] void refuse(const Tree& tree, const std::string& reason) {
   throw Error(ErrorCode::bad_data, fmt::format("{}: {}", tree.image.string(), reason));
@@ -51,33 +61,6 @@ Image read_crown(const Tree& tree) {
                            whole->max_y));
 }
 
-/// Resamples each row of an RGB image to `length` pixels, and transposes the result. The filter is
-/// a tent, as wide as the larger of the two pixels, so that shrinking does not alias.
-Image stretched_and_transposed(const Image& image, int length) {
-  Image result({.width = image.height, .height = length, .channels = 3});
-  const double step = static_cast<double>(image.width) / length;
-  const double reach = std::max(step, 1.0);
-  std::vector<float> weights;
-  for (int to = 0; to < length; ++to) {
-    const double centre = (to + 0.5) * step - 0.5;
-    const int first = std::max(0, static_cast<int>(std::ceil(centre - reach)));
-    const int last = std::min(image.width - 1, static_cast<int>(centre + reach));
-    float total = 0;
-    weights.clear();
-    for (int x = first; x <= last; ++x) {
-      total += weights.emplace_back(static_cast<float>(1 - std::abs(x - centre) / reach));
-    }
-    for (int y = 0; y < image.height; ++y) {
-      for (int c = 0; c < 3; ++c) {
-        float sum = 0;
-        for (int x = first; x <= last; ++x) sum += weights[x - first] * image.at(x, y, c);
-        result.at(y, to, c) = sum / total;
-      }
-    }
-  }
-  return result;
-}
-
 }  // namespace
 
 Image crown_photo(const Tree& tree) {
@@ -90,18 +73,17 @@ Image crown_photo(const Tree& tree) {
   return rgb;
 }
 
-Settings PhotoInput::defaults() { return {{"image_size", "224"}, {"image_turns", "no"}}; }
+SettingSpecs PhotoInput::setting_specs() { return {"Photo", {kImageSize, kImageTurns}}; }
 
 PhotoInput::PhotoInput(const Settings& settings)
-    : size_(settings.integer("image_size", 8, 1024)),
+    : size_(settings[kImageSize]),
       kept_size_(size_ * 8 / 7),
-      symmetries_(settings.choice<bool>("image_turns", {"no", "yes"}) ? 8 : 2) {}
+      symmetries_(settings[kImageTurns] ? 8 : 2) {}
 
 std::string PhotoInput::cache_key() const { return fmt::format("photo {}", kept_size_); }
 
 void PhotoInput::prepare(Context& /*context*/, const Tree& tree, Arrays& prepared) const {
-  const Image square =
-      stretched_and_transposed(stretched_and_transposed(crown_photo(tree), kept_size_), kept_size_);
+  const Image square = resize_to_square(crown_photo(tree), kept_size_);
   std::vector<std::uint8_t> bytes(square.samples.size());
   std::transform(square.samples.begin(), square.samples.end(), bytes.begin(),
                  [](float sample) { return static_cast<std::uint8_t>(std::lround(sample)); });

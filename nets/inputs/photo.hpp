@@ -1,14 +1,16 @@
+/// The input that is a photo of the crown, with ImageNet's usual resize, crop and normalisation.
 #pragma once
 
 #include <array>
 #include <string>
 
 #include <pith/datasets/io/images/image.hpp>
-#include <pith/nets/network.hpp>
+#include <pith/nets/inputs/input.hpp>
 
 namespace pith::nets {
 
-/// Of red, green and blue from 0 to 1. ImageNet weights expect pixels standardised by these.
+/// The mean and standard deviation of red, green and blue, from 0 to 1. ImageNet weights expect
+/// pixels that are standardised with them.
 inline constexpr std::array<float, 3> kImageNetMean = {0.485F, 0.456F, 0.406F};
 inline constexpr std::array<float, 3> kImageNetDeviation = {0.229F, 0.224F, 0.225F};
 
@@ -17,12 +19,11 @@ inline constexpr std::array<float, 3> kImageNetDeviation = {0.229F, 0.224F, 0.22
 /// it is to be an orthophoto. Throws bad_data if the picture does not show the tree.
 Image crown_photo(const Tree& tree);
 
-/// The crown from above, stretched to a square. It adds "image" to a batch: [batch * size * size,
-/// 3], row by row from the top left, scaled by ImageNet's means and deviations. A view shows seven
-/// eighths of each side. docs/training.md lists its settings.
+/// Adds "image" to a batch: [batch * size * size, 3], row by row from the top left. The crown is
+/// stretched to a square, and a view crops seven eighths of each side.
 class PhotoInput : public Input {
  public:
-  static Settings defaults();
+  static SettingSpecs setting_specs();
 
   explicit PhotoInput(const Settings& settings);
 
@@ -39,8 +40,8 @@ class PhotoInput : public Input {
   void write_view(const View& view, float* pixels) const;
 
   int size_;
-  int kept_size_;
-  int symmetries_;  ///< How many of a square's eight the views use.
+  int kept_size_;   ///< The side of the square before it is cropped.
+  int symmetries_;  ///< 2 for left-right flips, or 8 for all flips and quarter turns.
 };
 
 }  // namespace pith::nets

@@ -1,3 +1,5 @@
+// prepare() centres a tree, computes its descriptors and samples its points. fit() finds each
+// channel's scale. write_view() draws a subset of the points and augments it.
 #include <pith/nets/inputs/points.hpp>
 
 #include <algorithm>
@@ -15,23 +17,66 @@
 namespace pith::nets {
 namespace {
 
+using Channel = PointInput::Channel;
+using Frame = PointInput::Frame;
+
 constexpr int kMaxPoints = 1 << 20;
 constexpr float kLargestTree = 1000;  // In metres.
 constexpr int kIntensityColumn = 3;
 
-/// What is noted of each whole tree, to tell one that is unlike all those in training. The last two
-/// are 0 without their channels.
+// clang-format off
+constexpr NumberSetting<int> kPoints{"points", {1, 65536}, "1024",
+    "Points that the network sees. A smaller tree repeats its points."};
+constexpr NumberSetting<int> kKeptPoints{"kept_points", {0, kMaxPoints}, "0",
+    "Points that preprocessing keeps, if more than points. Each view draws from them at random."};
+constexpr auto kInputSampler = Sampler::method_setting("input_sampler",
+    "How preprocessing picks the kept points. grid and kmeans give means, each with the other "
+    "channels of its nearest point.");
+constexpr NumberSetting<int> kLeastPoints{"least_points", {1, kMaxPoints}, "32",
+    "A tree with fewer points is refused"};
+constexpr NumberSetting<int> kMostPoints{"most_points", {1, Clouds::kLimit}, "200000",
+    "A tree with more points is first thinned at random. At least points and kept_points."};
+constexpr ChoiceListSetting<Channel> kChannels{"channels",
+    {{"xyz", Channel::xyz}, {"intensity", Channel::intensity}, {"profile", Channel::profile},
+     {"descriptors", Channel::descriptors}, {"verticality", Channel::verticality},
+     {"density", Channel::density}}, "xyz",
+    "Each point's features; xyz is required. profile is the distance from the tree's axis and "
+    "the relative height, descriptors are DA1 to DA3, and density is the log of the neighbour "
+    "count."};
+constexpr NumberListSetting<float> kRadius{"radius", 8, {0.001, 100}, "0.3",
+    "Neighbourhood radii in metres for descriptors, verticality and density, which repeat for "
+    "each radius"};
+constexpr ChoiceSetting<Frame> kFrame{"frame",
+    {{"unit-ball", Frame::unit_ball}, {"metres", Frame::metres}}, "unit-ball",
+    "unit-ball scales each tree to radius 1. metres keeps its size, with z from its lowest "
+    "point."};
+constexpr SwitchSetting kTurns{"turns", "yes",
+    "Whether views are rotated about the vertical"};
+constexpr SwitchSetting kMirror{"mirror", "no",
+    "Whether half of the views are mirrored"};
+constexpr NumberSetting<float> kScaleJitter{"scale_jitter", {0, 0.9}, "0.1",
+    "Training scales a tree by up to this fraction, up or down"};
+constexpr NumberSetting<float> kPointDropout{"point_dropout", {0, 0.99}, "0",
+    "Training drops up to this fraction of the points, and repeats the rest"};
+constexpr NumberSetting<float> kPointShift{"point_shift", {0, 100}, "0",
+    "Training moves a tree up to this far along each axis, in the frame's units"};
+constexpr NumberSetting<float> kPointNoise{"point_noise", {0, 100}, "0",
+    "The standard deviation of the noise that training adds to points, in the frame's units"};
+// clang-format on
+
+/// Numbers that summarise a whole tree, for out_of_range_warning(). The last two are 0 if their
+/// channels are not in use.
 constexpr std::array<const char*, 4> kSummaries = {"height", "width", "median intensity",
                                                    "typical neighbour count"};
 
 /// Reorders `values`.
-float quantile(std::vector<float>& values, double share) {
-  const auto place = values.begin() + static_cast<std::ptrdiff_t>(share * (values.size() - 1));
+float quantile(std::vector<float>& values, double fraction) {
+  const auto place = values.begin() + static_cast<std::ptrdiff_t>(fraction * (values.size() - 1));
   std::nth_element(values.begin(), place, values.end());
   return *place;
 }
 
-/// The finite points, at most `most` of them, in their own order.
+/// The indices of the finite points, in rising order. If there are over `most`, a random subset.
 std::vector<std::int32_t> usable_points(const PointCloud& cloud, int most) {
   std::vector<std::int32_t> finite;
   for (std::int32_t i = 0; i < std::ssize(cloud); ++i) {
@@ -44,7 +89,7 @@ std::vector<std::int32_t> usable_points(const PointCloud& cloud, int most) {
   return some;
 }
 
-/// A tree's points about the vertical through their centroid, with z from the lowest.
+/// A tree's points, with x and y measured from the centroid and z from the lowest point.
 struct CentredTree {
   CentredTree(const PointCloud& cloud, const std::vector<std::int32_t>& indices) {
     std::array<double, 3> sum{};
@@ -77,7 +122,7 @@ struct CentredTree {
   float middle = 0;  ///< The centroid's z.
   float height = 0;
   float width = 0;
-  float radius = 0;  ///< Of the ball about the centroid.
+  float radius = 0;  ///< The largest distance from the centroid.
 };
 
 /// A point with no intensity gets the tree's median.
@@ -95,71 +140,68 @@ std::vector<float> intensities_of(const PointCloud& cloud, const std::vector<std
 
 }  // namespace
 
-Settings PointInput::defaults() {
-  return {{"points", "1024"},       {"kept_points", "0"},
-          {"least_points", "32"},   {"most_points", "200000"},
-          {"input_sampler", "fps"}, {"strata", "50"},
-          {"alpha", "1"},           {"lambda", "0.8"},
-          {"channels", "xyz"},      {"radius", "0.3"},
-          {"frame", "unit-ball"},   {"scale_jitter", "0.1"},
-          {"mirror", "no"},         {"turns", "yes"},
-          {"point_dropout", "0"},   {"point_shift", "0"},
-          {"point_noise", "0"}};
+SettingSpecs PointInput::setting_specs() {
+  const SettingSpecs own(
+      "Points", {kPoints, kKeptPoints, kInputSampler, kLeastPoints, kMostPoints,
+                 defines_input(kChannels), defines_input(kRadius), defines_input(kFrame), kTurns,
+                 kMirror, kScaleJitter, kPointDropout, kPointShift, kPointNoise});
+  return own.with(Sampler::setting_specs());
 }
 
 PointInput::PointInput(const Settings& settings)
-    : points_(settings.integer("points", 1, 65536)),
-      kept_points_(std::max(points_, settings.integer("kept_points", 0, kMaxPoints))),
-      least_points_(settings.integer("least_points", 1, kMaxPoints)),
-      most_points_(settings.integer("most_points", kept_points_, Clouds::kLimit)),
-      sampler_(settings, "input_sampler"),
-      has_(settings.subset(
-          "channels", {"xyz", "intensity", "profile", "descriptors", "verticality", "density"})),
-      frame_(settings.choice<Frame>("frame", {"unit-ball", "metres"})),
-      scale_jitter_(static_cast<float>(settings.real("scale_jitter", 0, 0.9))),
-      mirror_(settings.choice<bool>("mirror", {"no", "yes"})),
-      turns_(settings.choice<bool>("turns", {"no", "yes"})),
-      dropout_(static_cast<float>(settings.real("point_dropout", 0, 0.99))),
-      shift_(static_cast<float>(settings.real("point_shift", 0, 100))),
-      noise_(static_cast<float>(settings.real("point_noise", 0, 100))) {
-  if (!has_[xyz]) throw Error(ErrorCode::invalid_argument, "the setting channels must include xyz");
-  const std::vector<double> radii = settings.reals("radius", 8, 0.001, 100);
-  neighbourhoods_.radii.assign(radii.begin(), radii.end());
+    : points_(settings[kPoints]),
+      kept_points_(std::max(points_, settings[kKeptPoints])),
+      least_points_(settings[kLeastPoints]),
+      most_points_(settings[kMostPoints.at_least(kept_points_)]),
+      sampler_(settings, kInputSampler),
+      channels_(settings[kChannels]),
+      frame_(settings[kFrame]),
+      scale_jitter_(settings[kScaleJitter]),
+      mirror_(settings[kMirror]),
+      turns_(settings[kTurns]),
+      dropout_(settings[kPointDropout]),
+      shift_(settings[kPointShift]),
+      noise_(settings[kPointNoise]) {
+  if (!has(Channel::xyz)) {
+    throw Error(ErrorCode::invalid_argument, "the setting channels must include xyz");
+  }
+  neighbourhoods_.radii = settings[kRadius];
   std::vector<Descriptor>& columns = neighbourhoods_.descriptors;
   columns.clear();
-  if (has_[descriptors]) columns = {Descriptor::da1, Descriptor::da2, Descriptor::da3};
-  if (has_[verticality]) columns.push_back(Descriptor::verticality);
-  if (has_[density]) columns.push_back(Descriptor::neighbour_count);
+  if (has(Channel::descriptors)) columns = {Descriptor::da1, Descriptor::da2, Descriptor::da3};
+  if (has(Channel::verticality)) columns.push_back(Descriptor::verticality);
+  if (has(Channel::density)) columns.push_back(Descriptor::neighbour_count);
 }
 
-std::size_t PointInput::described_columns() const {
+std::size_t PointInput::descriptor_columns() const {
   return neighbourhoods_.radii.size() * neighbourhoods_.descriptors.size();
 }
 
 int PointInput::channels() const {
-  return 3 + int{has_[intensity]} + 2 * int{has_[profile]} + static_cast<int>(described_columns());
+  return 3 + int{has(Channel::intensity)} + 2 * int{has(Channel::profile)} +
+         static_cast<int>(descriptor_columns());
 }
 
 void PointInput::add_needs(Needs& needs) const {
   needs.points = std::max<std::int64_t>(needs.points, least_points_);
-  if (has_[intensity]) {
+  if (has(Channel::intensity)) {
     needs.attributes.push_back({"intensity", "train with --set channels=xyz,descriptors"});
   }
 }
 
 std::string PointInput::cache_key() const {
   std::string groups;
-  for (const bool present : has_) groups += present ? '1' : '0';
-  return fmt::format("points {} {} {} {} {} {}", kept_points_, most_points_, sampler_.description(),
+  for (const Channel channel : channels_) groups += std::to_string(static_cast<int>(channel));
+  return fmt::format("points {} {} {} {} {} {}", kept_points_, most_points_, sampler_.cache_key(),
                      groups, fmt::join(neighbourhoods_.radii, ","), static_cast<int>(frame_));
 }
 
-std::vector<float> PointInput::describe(Context& context, const Clouds& cloud) const {
-  if (described_columns() == 0) return {};
-  Buffer<float> on_device(context, cloud.total() * described_columns());
+std::vector<float> PointInput::compute_descriptors(Context& context, const Clouds& cloud) const {
+  if (descriptor_columns() == 0) return {};
+  Buffer<float> on_device(context, cloud.total() * descriptor_columns());
   eigen_descriptors(context, cloud, neighbourhoods_, on_device);
   std::vector<float> values = download(context, on_device);
-  if (has_[density]) {
+  if (has(Channel::density)) {
     const std::size_t step = neighbourhoods_.descriptors.size();
     for (std::size_t at = step - 1; at < values.size(); at += step)
       values[at] = std::log(values[at]);
@@ -174,16 +216,17 @@ void PointInput::prepare(Context& context, const Tree& tree, Arrays& prepared) c
   const Clouds cloud = Clouds::single(on_device);
 
   // Descriptors come from the whole cloud, in metres, before it is sampled or scaled.
-  const std::vector<float> shapes = describe(context, cloud);
+  const std::vector<float> descriptors = compute_descriptors(context, cloud);
   float median = 0;
   std::vector<float> intensities;
-  if (has_[intensity]) intensities = intensities_of(tree.cloud, usable, median);
+  if (has(Channel::intensity)) intensities = intensities_of(tree.cloud, usable, median);
 
   const auto count = static_cast<std::int32_t>(std::min<std::int64_t>(kept_points_, cloud.total()));
   Buffer<std::int32_t> picks(context, count);
   Buffer<float> means_on_device(context, sampler_.averages() ? 3 * count : 0);
   sampler_(context, cloud, count, picks, means_on_device);
-  // A mean takes the channels of the point nearest to it.
+  // A sampler that averages gives mean positions. Each takes the other channels of its nearest
+  // point.
   const std::vector<float> means = download(context, means_on_device);
 
   const float unit = frame_ == Frame::metres ? 1 : centred.radius;
@@ -194,19 +237,20 @@ void PointInput::prepare(Context& context, const Tree& tree, Arrays& prepared) c
                                ? kernels::load_point(centred.xyz.data(), i)
                                : kernels::load_point(means.data(), std::ssize(rows) / channels());
     rows.insert(rows.end(), {x / unit, y / unit, (z - level) / unit});
-    if (has_[intensity]) rows.push_back(intensities[i]);
-    if (has_[profile]) {
+    if (has(Channel::intensity)) rows.push_back(intensities[i]);
+    if (has(Channel::profile)) {
       rows.insert(rows.end(), {std::hypot(x, y) / unit, z / std::max(centred.height, 1e-3F)});
     }
-    const auto shape = std::span(shapes).subspan(i * described_columns(), described_columns());
+    const auto shape =
+        std::span(descriptors).subspan(i * descriptor_columns(), descriptor_columns());
     rows.insert(rows.end(), shape.begin(), shape.end());
   }
   double log_count = 0;
-  for (std::size_t i = 1; i <= usable.size() && has_[density]; ++i) {
-    log_count += shapes[i * described_columns() - 1];
+  for (std::size_t i = 1; i <= usable.size() && has(Channel::density); ++i) {
+    log_count += descriptors[i * descriptor_columns() - 1];
   }
   const auto neighbours =
-      static_cast<float>(has_[density] ? std::exp(log_count / usable.size()) : 0);
+      static_cast<float>(has(Channel::density) ? std::exp(log_count / usable.size()) : 0);
   prepared.set("points", rows, {count, channels()});
   prepared.set("points.summary", std::vector{centred.height, centred.width, median, neighbours});
 }
@@ -233,11 +277,12 @@ Arrays PointInput::fit(const Examples& examples) const {
       range[2 * s + 1] = std::max(range[2 * s + 1], summary[s]);
     }
   }
-  // Trees are turned about the vertical, so x and y are one distribution.
+  // Training rotates trees about the vertical, so x and y share one distribution.
   columns[0].insert(columns[0].end(), columns[1].begin(), columns[1].end());
   columns[1] = columns[0];
 
-  // Quantiles that give a normal distribution's mean and deviation, and that outliers do not move.
+  // Robust scaling. For a normal distribution these quantiles give the mean and the standard
+  // deviation, and outliers do not move them.
   std::vector<float> centre(width);
   std::vector<float> spread(width);
   for (int c = 0; c < width; ++c) {
@@ -267,7 +312,8 @@ std::string PointInput::out_of_range_warning(const Arrays& prepared) const {
   for (std::size_t s = 0; s < kSummaries.size(); ++s) {
     const float low = summary_range_[2 * s];
     const float high = summary_range_[2 * s + 1];
-    // Beyond half of the least and twice the most, whatever their signs.
+    // For positive values: under half the training minimum, or over twice the maximum. Negative
+    // values get the mirrored limits.
     if (summary[s] < low - std::max(low / 2, -low) ||
         summary[s] > high + std::max(high, -high / 2)) {
       return fmt::format("its {} is {:.5g}, far outside the {:.5g} to {:.5g} seen in training",
@@ -310,8 +356,9 @@ void PointInput::write_view(const View& view, float* positions, float* features)
     for (int c = 0; c < width; ++c) {
       features[c] = ((c < 3 ? positions[c] : row[c]) - centre_[c]) / spread_[c];
     }
-    // Intensities have a long tail. This is linear near the median, and a logarithm far from it.
-    if (has_[intensity]) features[kIntensityColumn] = std::asinh(features[kIntensityColumn]);
+    // Intensities have a long tail. asinh is linear near the median, and logarithmic far from it.
+    if (has(Channel::intensity))
+      features[kIntensityColumn] = std::asinh(features[kIntensityColumn]);
   }
 }
 

@@ -1,21 +1,27 @@
+/// The input of the point networks: a fixed number of a tree's points, with optional channels such
+/// as intensity and eigen-descriptors.
 #pragma once
 
-#include <memory>
+#include <cstdint>
+#include <set>
 #include <string>
 #include <vector>
 
-#include <pith/nets/layers/patches.hpp>
-#include <pith/nets/network.hpp>
+#include <pith/nets/engine/sampler.hpp>
+#include <pith/nets/inputs/input.hpp>
 #include <pith/ops/eigen_descriptors.hpp>
 
 namespace pith::nets {
 
-/// A fixed number of a tree's points. It adds two tensors to a batch: "positions", [batch * points,
-/// 3], and "features", [batch * points, channels], which are standardised and start with x, y and
-/// z. docs/training.md lists its settings.
+/// Adds two tensors to a batch. "positions" is [batch * points, 3]. "features" is [batch * points,
+/// channels], is standardised, and starts with x, y and z.
 class PointInput : public Input {
  public:
-  static Settings defaults();
+  /// Groups of feature columns, in their order. The last three repeat for each radius.
+  enum class Channel : std::uint8_t { xyz, intensity, profile, descriptors, verticality, density };
+  enum class Frame : std::uint8_t { unit_ball, metres };
+
+  static SettingSpecs setting_specs();
 
   explicit PointInput(const Settings& settings);
 
@@ -31,12 +37,9 @@ class PointInput : public Input {
   void add_to(Batch& batch, Engine& engine, std::span<const View> views) const override;
 
  private:
-  /// In the order of their columns. The last three repeat for each radius.
-  enum Group { xyz, intensity, profile, descriptors, verticality, density };
-  enum class Frame { unit_ball, metres };
-
-  [[nodiscard]] std::size_t described_columns() const;
-  [[nodiscard]] std::vector<float> describe(Context& context, const Clouds& cloud) const;
+  [[nodiscard]] bool has(Channel channel) const { return channels_.contains(channel); }
+  [[nodiscard]] std::size_t descriptor_columns() const;
+  [[nodiscard]] std::vector<float> compute_descriptors(Context& context, const Clouds& cloud) const;
   [[nodiscard]] std::span<const float> rows_of(const Arrays& prepared) const;
   void write_view(const View& view, float* positions, float* features) const;
 
@@ -45,7 +48,7 @@ class PointInput : public Input {
   int least_points_;
   int most_points_;
   Sampler sampler_;
-  std::vector<bool> has_;
+  std::set<Channel> channels_;
   EigenDescriptorOptions neighbourhoods_;
   Frame frame_;
   float scale_jitter_;
@@ -55,18 +58,9 @@ class PointInput : public Input {
   float shift_;
   float noise_;
 
-  std::vector<float> centre_;  ///< Of each channel.
+  std::vector<float> centre_;  ///< Each feature column becomes (value - centre) / spread.
   std::vector<float> spread_;
-  std::vector<float> summary_range_;
+  std::vector<float> summary_range_;  ///< The training trees' least and greatest summaries.
 };
-
-/// An Architecture's `make`, for a network that is built from (settings, points, classes).
-template <typename PointNetwork>
-std::unique_ptr<Model> make_point_model(Context& context, const Settings& settings, int classes) {
-  const auto input = std::make_shared<PointInput>(settings);
-  return std::make_unique<NetworkModel>(
-      context, settings, std::vector<std::shared_ptr<Input>>{input},
-      [=] { return std::make_unique<PointNetwork>(settings, *input, classes); });
-}
 
 }  // namespace pith::nets

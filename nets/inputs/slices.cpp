@@ -1,3 +1,4 @@
+// Fits PCA and scalers to the slice histograms of the training trees, and applies them to a batch.
 #include <pith/nets/inputs/slices.hpp>
 
 #include <algorithm>
@@ -13,7 +14,32 @@
 namespace pith::nets {
 namespace {
 
-constexpr float kLimit = 10;  // In deviations: a stray tree's values stay within a network's reach.
+// Standardised values are clamped to this, so that an outlier cannot swamp the network.
+constexpr float kLimit = 10;
+
+// clang-format off
+constexpr NumberSetting<int> kSlices{"slices", {1, 64}, "20",
+    "Horizontal slices of a tree"};
+constexpr NumberSetting<int> kBins{"bins", {2, 1024}, "128",
+    "Bins of a histogram"};
+constexpr NumberSetting<int> kComponents{"components", {1, 1024}, "64",
+    "Principal components kept of each histogram; at most bins"};
+constexpr SwitchSetting kIntensity{"intensity", "yes",
+    "Whether to use intensity, if all training trees have it"};
+constexpr SwitchSetting kRoots{"roots", "no",
+    "Whether the PCA sees the square roots of the histograms"};
+constexpr ChoiceSetting<bool> kFixedRanges{"ranges", {{"own", false}, {"fixed", true}}, "own",
+    "Whether the bins span each tree's own range of values, or fixed ranges"};
+constexpr NumberSetting<double> kLeastRadius{"least_radius", {0.1, 1.6}, "0.3",
+    "The smallest neighbourhood radius, in metres. Each point takes the radius of least entropy, "
+    "in steps of 0.1."};
+constexpr NumberSetting<double> kMostRadius{"most_radius", {0.1, 1.6}, "1.5",
+    "The largest neighbourhood radius, in metres"};
+constexpr ChoiceSetting<bool> kScaleEach{"scale", {{"common", false}, {"each", true}}, "common",
+    "Whether the projected histograms share one scale, or each value is standardised on its own"};
+constexpr NumberSetting<float> kNoise{"noise", {0, 10}, "0",
+    "The standard deviation of the noise that training adds to the standardised inputs"};
+// clang-format on
 
 std::ptrdiff_t without_intensity(const Examples& examples) {
   return std::ranges::count_if(examples, [](const Example* example) {
@@ -23,26 +49,24 @@ std::ptrdiff_t without_intensity(const Examples& examples) {
 
 }  // namespace
 
-Settings SliceInput::defaults() {
-  return {{"slices", "20"},     {"bins", "128"},         {"components", "64"},
-          {"intensity", "yes"}, {"roots", "no"},         {"scale", "common"},
-          {"noise", "0"},       {"least_radius", "0.3"}, {"most_radius", "1.5"},
-          {"ranges", "own"}};
+SettingSpecs SliceInput::setting_specs() {
+  return {"Slices",
+          {defines_input(kSlices), defines_input(kBins), kComponents, kIntensity,
+           defines_input(kRoots), defines_input(kFixedRanges), defines_input(kLeastRadius),
+           defines_input(kMostRadius), defines_input(kScaleEach), kNoise}};
 }
 
 SliceInput::SliceInput(const Settings& settings)
-    : options_{.intensity = settings.choice<bool>("intensity", {"no", "yes"}),
-               .slices = settings.integer("slices", 1, 64),
-               .bins = settings.integer("bins", 2, 1024),
-               .least_radius =
-                   static_cast<int>(std::lround(10 * settings.real("least_radius", 0.1, 1.6))),
-               .most_radius =
-                   static_cast<int>(std::lround(10 * settings.real("most_radius", 0.1, 1.6))),
-               .fixed_ranges = settings.choice<bool>("ranges", {"own", "fixed"})},
-      components_(settings.integer("components", 1, options_.bins)),
-      roots_(settings.choice<bool>("roots", {"no", "yes"})),
-      scale_each_(settings.choice<bool>("scale", {"common", "each"})),
-      noise_(static_cast<float>(settings.real("noise", 0, 10))),
+    : options_{.intensity = settings[kIntensity],
+               .slices = settings[kSlices],
+               .bins = settings[kBins],
+               .least_radius = static_cast<int>(std::lround(10 * settings[kLeastRadius])),
+               .most_radius = static_cast<int>(std::lround(10 * settings[kMostRadius])),
+               .fixed_ranges = settings[kFixedRanges]},
+      components_(settings[kComponents.at_most(options_.bins)]),
+      roots_(settings[kRoots]),
+      scale_each_(settings[kScaleEach]),
+      noise_(settings[kNoise]),
       has_intensity_(options_.intensity) {
   options_.check();
 }
@@ -82,7 +106,7 @@ std::vector<float> SliceInput::histograms_of(const Arrays& prepared) const {
     const auto own = all.subspan(slice * all.size() / slices(), kinds() * options_.bins);
     kept.insert(kept.end(), own.begin(), own.end());
   }
-  // The root of a count has the same sampling error whether the count is large or small.
+  // The square root of a count has the same sampling error for large and small counts.
   if (roots_) std::ranges::transform(kept, kept.begin(), [](float v) { return std::sqrt(v); });
   return kept;
 }
@@ -158,8 +182,8 @@ void SliceInput::load(const Arrays& fitted) {
   };
   const std::int64_t size = projected_size() + slices() * (has_intensity_ ? 2 : 1);
   axes_ = take("slice_axes", {options_.bins, components_});
-  centre_ = take("slice_centres", {size});
-  spread_ = take("slice_spreads", {size});
+  mean_ = take("slice_centres", {size});
+  deviation_ = take("slice_spreads", {size});
 }
 
 void SliceInput::add_to(Batch& batch, Engine& engine, std::span<const View> views) const {
@@ -170,8 +194,9 @@ void SliceInput::add_to(Batch& batch, Engine& engine, std::span<const View> view
     std::vector<float> values = values_of(*view.tree);
     Draws draws(view.seed, 0);
     for (std::size_t j = 0; j < values.size(); ++j) {
-      values[j] =
-          spread_[j] > 0 ? std::clamp((values[j] - centre_[j]) / spread_[j], -kLimit, kLimit) : 0;
+      values[j] = deviation_[j] > 0
+                      ? std::clamp((values[j] - mean_[j]) / deviation_[j], -kLimit, kLimit)
+                      : 0;
       if (view.augmented && noise_ > 0) values[j] += noise_ * draws.bell();
     }
     const auto sequences = values.begin() + projected_size();

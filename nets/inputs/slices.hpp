@@ -1,25 +1,27 @@
+/// DSTCN's input: histograms of local shape in each horizontal slice of a tree, reduced by PCA.
 #pragma once
 
 #include <string>
 #include <vector>
 
 #include <pith/datasets/features/features.hpp>
-#include <pith/nets/network.hpp>
+#include <pith/nets/inputs/input.hpp>
 
 namespace pith::nets {
 
-/// DSTCN's input. It adds to a batch "histograms", [batch * slices * kinds, components], each on
-/// the principal axes of all training histograms; and "heights" and, where all training trees have
-/// them, "intensities", each [batch, slices]. docs/models/dstcn.md lists its settings.
+/// Adds three tensors to a batch. "histograms" is [batch * slices * kinds, components], projected
+/// on the principal axes of all training histograms. "heights" and "intensities" are [batch,
+/// slices]; the second is there only if all training trees have intensity.
 class SliceInput : public Input {
  public:
-  static Settings defaults();
+  static SettingSpecs setting_specs();
 
   explicit SliceInput(const Settings& settings);
 
   [[nodiscard]] int slices() const { return options_.slices; }
   [[nodiscard]] int components() const { return components_; }
   [[nodiscard]] bool has_intensity() const { return has_intensity_; }
+  /// Histograms in a slice: DA1, DA2, DA3, density and possibly intensity.
   [[nodiscard]] int kinds() const { return has_intensity_ ? 5 : 4; }
 
   void add_needs(Needs& needs) const override;
@@ -28,6 +30,9 @@ class SliceInput : public Input {
   [[nodiscard]] std::vector<std::string> training_warnings(const Examples& examples) const override;
   [[nodiscard]] Arrays fit(const Examples& examples) const override;
   void load(const Arrays& fitted) override;
+  [[nodiscard]] bool is_tied_to_weights(std::string_view fitted_name) const override {
+    return fitted_name.starts_with("slice_");
+  }
   void add_to(Batch& batch, Engine& engine, std::span<const View> views) const override;
 
  private:
@@ -45,8 +50,8 @@ class SliceInput : public Input {
 
   bool has_intensity_;
   std::vector<float> axes_;  ///< [bins, components]
-  std::vector<float> centre_;
-  std::vector<float> spread_;
+  std::vector<float> mean_;
+  std::vector<float> deviation_;
 };
 
 }  // namespace pith::nets

@@ -1,3 +1,4 @@
+// Fits the images' scale to the training trees, projects a tree's voxels, and colours the counts.
 #include <pith/nets/inputs/voxel_images.hpp>
 
 #include <algorithm>
@@ -5,8 +6,8 @@
 
 #include <fmt/core.h>
 
-#include <pith/nets/inputs/kept_cloud.hpp>
 #include <pith/nets/inputs/photo.hpp>
+#include <pith/nets/inputs/stored_cloud.hpp>
 #include <pith/ops/error.hpp>
 
 namespace pith::nets {
@@ -14,6 +15,13 @@ namespace {
 
 constexpr const char* kExtent = "voxel_images.extent";
 constexpr const char* kShades = "voxel_images.shades";
+
+// clang-format off
+constexpr NumberSetting<int> kImageSize{"image_size", {8, 1024}, "224",
+    "Pixels along a side of the front and top images"};
+constexpr NumberSetting<float> kVoxel{"voxel", {0.001, 10}, "0.04",
+    "The edge of a voxel, in metres"};
+// clang-format on
 
 using Colour = std::array<float, 3>;
 
@@ -31,19 +39,17 @@ std::array<Colour, 256> make_palette() {
   return palette;
 }
 
-float longest_side(const Arrays& prepared) { return std::ranges::max(kept_sides(prepared)); }
+float longest_side(const Arrays& prepared) { return std::ranges::max(stored_box_size(prepared)); }
 
 }  // namespace
 
-Settings VoxelImageInput::defaults() { return {{"image_size", "224"}, {"voxel", "0.04"}}; }
+SettingSpecs VoxelImageInput::setting_specs() { return {"Voxel images", {kImageSize, kVoxel}}; }
 
 VoxelImageInput::VoxelImageInput(const Settings& settings, float headroom)
-    : projection_{.voxel = static_cast<float>(settings.real("voxel", 0.001, 10)),
-                  .size = settings.integer("image_size", 8, 1024)},
-      headroom_(headroom) {}
+    : projection_{.voxel = settings[kVoxel], .size = settings[kImageSize]}, headroom_(headroom) {}
 
 void VoxelImageInput::prepare(Context& /*context*/, const Tree& tree, Arrays& prepared) const {
-  keep_cloud(tree.cloud, prepared);
+  store_cloud(tree.cloud, prepared);
 }
 
 Arrays VoxelImageInput::fit(const Examples& examples) const {
@@ -78,11 +84,12 @@ std::vector<std::uint8_t> VoxelImageInput::shades_of(const Arrays& prepared) con
     const std::span<const std::uint8_t> drawn = prepared.get<std::uint8_t>(kShades);
     return {drawn.begin(), drawn.end()};
   }
-  // Every back end gives the same counts, and on the host no step waits for a device.
+  // Every back end gives the same counts. Using the CPU spares a training step a wait for the
+  // device.
   Context host({.backend = Backend::cpu, .threads = 1});
   const auto pixels = static_cast<std::size_t>(projection_.size) * projection_.size;
   std::vector<std::int32_t> counts(2 * pixels);
-  project_voxels(host, Clouds::single(kept_points(prepared)), projection_, counts);
+  project_voxels(host, Clouds::single(stored_points(prepared)), projection_, counts);
   std::vector<std::uint8_t> shades;
   shades.reserve(counts.size());
   for (const std::size_t first : {std::size_t{0}, pixels}) {

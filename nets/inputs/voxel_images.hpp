@@ -1,20 +1,21 @@
+/// MMTSCNet's image input: a tree's voxel counts seen from the front and from above, in false
+/// colour, at one scale for all trees.
 #pragma once
 
 #include <cstdint>
 #include <string>
 #include <vector>
 
-#include <pith/nets/network.hpp>
+#include <pith/nets/inputs/input.hpp>
 #include <pith/ops/projection.hpp>
 
 namespace pith::nets {
 
-/// A tree's voxel counts from the front and from above, in false colour, at one scale for all
-/// trees. It adds "front" and "top", [batch * size * size, 3], to a batch, in the units that
-/// ImageNet weights expect. docs/models/mmtscnet.md lists its settings.
+/// Adds "front" and "top", each [batch * size * size, 3], to a batch. Pixels are standardised as
+/// ImageNet weights expect.
 class VoxelImageInput : public Input {
  public:
-  static Settings defaults();
+  static SettingSpecs setting_specs();
 
   /// @param headroom  An image spans this multiple of the largest training tree.
   VoxelImageInput(const Settings& settings, float headroom);
@@ -29,7 +30,7 @@ class VoxelImageInput : public Input {
   void add_to(Batch& batch, Engine& engine, std::span<const View> views) const override;
 
  private:
-  /// [2, size, size]: 0 where there is no voxel, and 255 where an image has the most.
+  /// [2, size, size]: 0 where there is no voxel, and 255 at each image's largest count.
   [[nodiscard]] std::vector<std::uint8_t> shades_of(const Arrays& prepared) const;
 
   VoxelProjectionOptions projection_;

@@ -1,4 +1,4 @@
-/// PointNet++'s set abstraction: dense layers on each point of a set, and then their maximum.
+/// PointNet++'s set abstraction: a shared MLP on each point of a set, and then max pooling.
 #pragma once
 
 #include <vector>
@@ -9,39 +9,40 @@
 namespace pith::nets {
 
 struct PatchOptions {
-  std::vector<int> widths;  ///< Of two layers or more.
+  std::vector<int> widths;  ///< The MLP's layers, of which there are at least two.
   Bias bias = Bias::with;
-  float offset_unit = 1;  ///< Offsets are divided by it.
+  float offset_unit = 1;  ///< Offsets from the centre are divided by this.
   Activation last_activation = Activation::relu;
 };
 
-/// Over each patch, of [neighbour's position - centre's, neighbour's features]. The first layer is
-/// linear, so it is applied to the points and to the centres, and an edge is their difference.
+/// Set abstraction over each patch, on [neighbour's position - centre's, neighbour's features]. The
+/// first layer is linear, so it is applied to points and to centres, and an edge is their
+/// difference.
 class PatchAbstraction {
  public:
   /// @param inputs  The features' width, which is 0 if there are none.
   PatchAbstraction(const Scope& scope, int inputs, const PatchOptions& options);
 
-  /// A row for each patch.
+  /// Returns a row for each patch.
   ///
-  /// @param positions  Those that the patches were picked from.
+  /// @param positions  The points that the patches were picked from.
   Tensor operator()(Pass& pass, const Positions& positions, const Tensor& features,
                     const Patches& patches) const;
 
  private:
   float offset_unit_;
-  const Tensor* of_offset_;
-  const Tensor* of_features_;
+  const Tensor* offset_weight_;
+  const Tensor* feature_weight_;
   BatchNorm norm_;
-  std::vector<Dense> later_;
+  std::vector<Dense> later_layers_;
 };
 
-/// Over each whole cloud, of [position, features].
+/// Set abstraction over each whole cloud ("group all"), on [position, features].
 class CloudAbstraction {
  public:
   CloudAbstraction(const Scope& scope, int inputs, const std::vector<int>& widths, Bias bias);
 
-  /// A row for each cloud.
+  /// Returns a row for each cloud.
   Tensor operator()(Pass& pass, const Positions& positions, const Tensor& features) const;
 
  private:

@@ -1,10 +1,12 @@
 #pragma once
 
+#include <pith/nets/engine/attention.hpp>
 #include <pith/nets/layers/dense.hpp>
 
 namespace pith::nets {
 
-/// x + a projection of multi-head self-attention over x, inside clusters of like tokens.
+/// Multi-head self-attention with a residual connection: x + projection(attention(qkv(x))). Tokens
+/// attend to one another inside clusters of similar tokens.
 class ClusterAttention {
  public:
   ClusterAttention(const Scope& scope, int width, const AttentionOptions& options)

@@ -1,3 +1,5 @@
+// Builds ResNet-50 from bottleneck blocks, and EfficientNetV2-S from MBConv and Fused-MBConv
+// blocks. A block is a lambda that holds its layers.
 #include <pith/nets/layers/backbones.hpp>
 
 #include <algorithm>
@@ -16,23 +18,29 @@ namespace {
 using enum Activation;
 using Block = Backbone::Block;
 
-/// A scope that knows whether its layers are frozen.
-struct Place {
+// clang-format off
+constexpr NumberSetting<double> kStochasticDepth{"stochastic_depth", {0, 0.95}, "0.2",
+    "EfficientNet's drop-path rate. Block b of n has b/n of it."};
+// clang-format on
+
+/// A scope that declares parameters, or buffers if its layers are frozen.
+struct LayerScope {
   Scope scope;
   bool frozen;
-  float gain = 1;  ///< That a batch norm here starts with.
+  float gain = 1;  ///< The initial weight of a batch norm in this scope.
 
-  /// A residual branch starts weak, so that a deep network first behaves as a shallow one.
-  [[nodiscard]] Place ending_a_branch() const { return {scope, frozen, 0.2F}; }
+  /// For a residual branch's last norm. A small gain makes a deep network start like a shallow one.
+  [[nodiscard]] LayerScope ending_a_branch() const { return {scope, frozen, 0.2F}; }
 
-  Place operator/(const std::string& name) const { return {scope / name, frozen, gain}; }
+  LayerScope operator/(const std::string& name) const { return {scope / name, frozen, gain}; }
 
-  [[nodiscard]] const Tensor* weight(std::string_view name, Shape shape, Initial initial) const {
-    return frozen ? scope.kept(name, std::move(shape), initial)
-                  : scope.trained(name, std::move(shape), initial);
+  [[nodiscard]] const Tensor* weight(std::string_view name, Shape shape,
+                                     UniformInit initial) const {
+    return frozen ? scope.buffer(name, std::move(shape), initial)
+                  : scope.parameter(name, std::move(shape), initial);
   }
 
-  /// With He's variance, which keeps a signal's size from layer to layer.
+  /// A convolution's weight, with He (Kaiming) uniform initialisation.
   [[nodiscard]] const Tensor* filters(int inputs, int outputs, int taps) const {
     return weight("weight", {outputs, std::int64_t{taps} * inputs},
                   {0, std::sqrt(6 / static_cast<float>(taps * inputs))});
@@ -42,18 +50,18 @@ struct Place {
 /// A convolution, a batch norm and an activation.
 class ConvNorm {
  public:
-  ConvNorm(const Place& conv, const Place& norm, int inputs, int outputs, Filter filter,
+  ConvNorm(const LayerScope& conv, const LayerScope& norm, int inputs, int outputs, Filter filter,
            Activation activation, float epsilon = 1e-5F)
       : weight_(conv.filters(filter.depthwise ? 1 : inputs, outputs, filter.size * filter.size)),
         gain_(norm.weight("weight", {outputs}, {norm.gain, 0})),
         shift_(norm.weight("bias", {outputs}, {0, 0})),
-        running_mean_(norm.scope.kept("running_mean", {outputs}, {0, 0})),
-        running_variance_(norm.scope.kept("running_var", {outputs}, {1, 0})),
+        running_mean_(norm.scope.buffer("running_mean", {outputs}, {0, 0})),
+        running_variance_(norm.scope.buffer("running_var", {outputs}, {1, 0})),
         filter_(filter),
         activation_(activation),
         epsilon_(epsilon) {}
 
-  /// A residual joins before the activation.
+  /// The residual is added before the activation.
   Images operator()(Pass& pass, const Images& x, const Tensor& residual = {}) const {
     Images y = convolve(pass, x, *weight_, filter_);
     return y.with(normalise(pass, std::move(y.pixels),
@@ -77,16 +85,16 @@ class ConvNorm {
   float epsilon_;
 };
 
-/// A trunk as it is declared: its blocks in order, the first `frozen` of them frozen.
-struct Trunk {
+/// Collects a backbone's blocks in order. The first `frozen` of them are frozen.
+struct TrunkBuilder {
   Scope scope;
   bool freezing;
   std::vector<Block> blocks = {};
   std::size_t frozen = 0;
   int width = 3;
 
-  /// Where the next block goes. Freezing stops at the `last` block.
-  Place next(bool last = false) {
+  /// The scope of the next block. From the `last` block on, nothing is frozen.
+  LayerScope next(bool last = false) {
     freezing = freezing && !last;
     if (freezing) ++frozen;
     return {scope, freezing};
@@ -98,13 +106,11 @@ struct Trunk {
   }
 };
 
-double width_factor(const Settings& settings) { return settings.real("image_width", 0.01, 4); }
-
 int repeats(const Settings& settings, int published) {
-  return static_cast<int>(std::ceil(published * settings.real("image_depth", 0.01, 4)));
+  return static_cast<int>(std::ceil(published * settings[kImageDepth]));
 }
 
-Block bottleneck(const Place& at, int inputs, int width, int stride, bool projects) {
+Block bottleneck(const LayerScope& at, int inputs, int width, int stride, bool projects) {
   const ConvNorm narrow(at / "conv1", at / "bn1", inputs, width, {1}, relu);
   const ConvNorm mix(at / "conv2", at / "bn2", width, width, {3, stride}, relu);
   const ConvNorm widen(at / "conv3", at.ending_a_branch() / "bn3", width, 4 * width, {1}, relu);
@@ -119,9 +125,9 @@ Block bottleneck(const Place& at, int inputs, int width, int stride, bool projec
   };
 }
 
-void declare_resnet(Trunk& trunk, const Settings& settings) {
-  const auto base = static_cast<int>(std::lround(64 * width_factor(settings)));
-  const Place top = trunk.next();
+void declare_resnet(TrunkBuilder& trunk, const Settings& settings) {
+  const auto base = static_cast<int>(std::lround(64 * settings[kImageWidth]));
+  const LayerScope top = trunk.next();
   const ConvNorm stem(top / "conv1", top / "bn1", 3, base, {7, 2}, relu);
   trunk.add(
       [=](Pass& pass, const Images& x) {
@@ -132,23 +138,23 @@ void declare_resnet(Trunk& trunk, const Settings& settings) {
   for (int layer = 0; layer < 4; ++layer) {
     const int count = repeats(settings, kBlocks[layer]);
     for (int i = 0; i < count; ++i) {
-      const Place at = trunk.next(layer == 3 && i == count - 1) /
-                       ("layer" + std::to_string(layer + 1)) / std::to_string(i);
+      const LayerScope at = trunk.next(layer == 3 && i == count - 1) /
+                            ("layer" + std::to_string(layer + 1)) / std::to_string(i);
       trunk.add(bottleneck(at, trunk.width, base << layer, layer > 0 && i == 0 ? 2 : 1, i == 0),
                 4 * base << layer);
     }
   }
 }
 
-ConvNorm efficient_layer(const Place& at, int inputs, int outputs, Filter filter,
+ConvNorm efficient_layer(const LayerScope& at, int inputs, int outputs, Filter filter,
                          Activation activation) {
   return {at / "0", at / "1", inputs, outputs, filter, activation, 1e-3F};
 }
 
-Block squeeze_excite(const Place& at, int width, int squeezed) {
-  const auto dense = [](const Place& place, int inputs, int outputs, Activation activation) {
-    const Tensor* weight = place.filters(inputs, outputs, 1);
-    const Tensor* bias = place.weight("bias", {outputs}, {0, 0});
+Block squeeze_excite(const LayerScope& at, int width, int squeezed) {
+  const auto dense = [](const LayerScope& layer, int inputs, int outputs, Activation activation) {
+    const Tensor* weight = layer.filters(inputs, outputs, 1);
+    const Tensor* bias = layer.weight("bias", {outputs}, {0, 0});
     return [=](Pass& pass, const Tensor& x) {
       return normalise(pass, linear(pass, x, *weight), {.shift = *bias, .activation = activation});
     };
@@ -161,19 +167,19 @@ Block squeeze_excite(const Place& at, int width, int squeezed) {
 }
 
 struct Stage {
-  bool fused;  ///< One full 3x3 convolution in place of the expansion and the depthwise one.
+  bool fused;  ///< Fused-MBConv: one 3x3 convolution replaces the expansion and the depthwise one.
   int expansion;
   int stride;
   int outputs;
   int blocks;
 };
 
-Images through(std::span<const Block> blocks, Pass& pass, Images x) {
+Images run_blocks(std::span<const Block> blocks, Pass& pass, Images x) {
   for (const Block& block : blocks) x = block(pass, x);
   return x;
 }
 
-Block inverted_residual(const Place& at, const Stage& stage, int inputs, float drop_rate) {
+Block inverted_residual(const LayerScope& at, const Stage& stage, int inputs, float drop_rate) {
   const int wide = inputs * stage.expansion;
   const Filter spatial{3, stage.stride, !stage.fused};
   std::vector<Block> body;
@@ -191,7 +197,7 @@ Block inverted_residual(const Place& at, const Stage& stage, int inputs, float d
       efficient_layer(skips ? next().ending_a_branch() : next(), wide, stage.outputs,
                       activated ? spatial : Filter(), activated ? swish : none);
   return [=](Pass& pass, const Images& x) {
-    const Images hidden = through(body, pass, x);
+    const Images hidden = run_blocks(body, pass, x);
     if (!skips) return last(pass, hidden);
     if (!activated && (!pass.training() || drop_rate == 0)) return last(pass, hidden, x.pixels);
     const Tensor branch = stochastic_depth(pass, last(pass, hidden).pixels, x.count(), drop_rate);
@@ -199,8 +205,8 @@ Block inverted_residual(const Place& at, const Stage& stage, int inputs, float d
   };
 }
 
-void declare_efficientnet(Trunk& trunk, const Settings& settings) {
-  const auto scaled = [factor = width_factor(settings)](int channels) {
+void declare_efficientnet(TrunkBuilder& trunk, const Settings& settings) {
+  const auto scaled = [factor = settings[kImageWidth]](int channels) {
     return 8 * std::max(1, static_cast<int>(std::lround(channels * factor / 8)));
   };
   std::array<Stage, 6> stages{{{true, 1, 1, 24, 2},
@@ -214,14 +220,14 @@ void declare_efficientnet(Trunk& trunk, const Settings& settings) {
     stage.outputs = scaled(stage.outputs);
     total += stage.blocks = repeats(settings, stage.blocks);
   }
-  const double final_drop_rate = settings.real("stochastic_depth", 0, 0.95);
+  const double final_drop_rate = settings[kStochasticDepth];
   trunk.add(efficient_layer(trunk.next() / "features.0", 3, scaled(24), {3, 2}, swish), scaled(24));
   int index = 0;
   for (std::size_t s = 0; s < stages.size(); ++s) {
     Stage& stage = stages[s];
     for (int i = 0; i < stage.blocks; ++i, ++index, stage.stride = 1) {
-      const Place at = trunk.next(index == total - 1) / "features" / std::to_string(s + 1) /
-                       std::to_string(i) / "block";
+      const LayerScope at = trunk.next(index == total - 1) / "features" / std::to_string(s + 1) /
+                            std::to_string(i) / "block";
       const auto drop_rate = static_cast<float>(final_drop_rate * index / total);
       trunk.add(inverted_residual(at, stage, trunk.width, drop_rate), stage.outputs);
     }
@@ -232,17 +238,17 @@ void declare_efficientnet(Trunk& trunk, const Settings& settings) {
 
 }  // namespace
 
-Settings Backbone::defaults(Kind kind) {
-  const Settings published{{"image_width", "1"}, {"image_depth", "1"}};
-  return kind == Kind::resnet50 ? published : published.with({{"stochastic_depth", "0.2"}});
+SettingSpecs Backbone::setting_specs(Kind kind) {
+  if (kind == Kind::resnet50) return {"Image backbone", {kImageWidth, kImageDepth}};
+  return {"Image backbone", {kImageWidth, kImageDepth, kStochasticDepth}};
 }
 
 Backbone::Backbone(const Scope& scope, Kind kind, const Settings& settings, Frozen frozen) {
-  Trunk trunk{scope, frozen != Frozen::nothing};
+  TrunkBuilder trunk{scope, frozen != Frozen::nothing};
   (kind == Kind::resnet50 ? declare_resnet : declare_efficientnet)(trunk, settings);
-  const auto thaw = trunk.blocks.begin() + static_cast<std::ptrdiff_t>(trunk.frozen);
-  frozen_.assign(trunk.blocks.begin(), thaw);
-  trained_.assign(thaw, trunk.blocks.end());
+  const auto first_trained = trunk.blocks.begin() + static_cast<std::ptrdiff_t>(trunk.frozen);
+  frozen_.assign(trunk.blocks.begin(), first_trained);
+  trained_.assign(first_trained, trunk.blocks.end());
   features_ = trunk.width;
 }
 
@@ -250,7 +256,7 @@ Tensor Backbone::operator()(Pass& pass, const Tensor& pixels, std::int64_t count
   const auto side = static_cast<std::int32_t>(std::lround(std::sqrt(pixels.rows() / count)));
   Pass inference(pass.engine());
   return mean_over_pixels(
-      pass, through(trained_, pass, through(frozen_, inference, {pixels, side, side})));
+      pass, run_blocks(trained_, pass, run_blocks(frozen_, inference, {pixels, side, side})));
 }
 
 }  // namespace pith::nets

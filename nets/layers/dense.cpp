@@ -1,13 +1,14 @@
+// Declares the layers' weights under PyTorch's names, and maps the layers to engine functions.
 #include <pith/nets/layers/dense.hpp>
 
 namespace pith::nets {
 namespace {
 
-constexpr Initial kZeros{0, 0};
-constexpr Initial kOnes{1, 0};
+constexpr UniformInit kZeros{0, 0};
+constexpr UniformInit kOnes{1, 0};
 
 const Tensor* declare_weight(const Scope& scope, int inputs, int outputs) {
-  return scope.trained("weight", {outputs, inputs}, Initial::for_inputs(inputs));
+  return scope.parameter("weight", {outputs, inputs}, UniformInit::for_fan_in(inputs));
 }
 
 Tensor or_none(const Tensor* tensor) { return tensor != nullptr ? *tensor : Tensor(); }
@@ -16,24 +17,24 @@ Tensor or_none(const Tensor* tensor) { return tensor != nullptr ? *tensor : Tens
 
 const Tensor* declare_bias(const Scope& scope, int inputs, int outputs, Bias bias) {
   if (bias == Bias::without) return nullptr;
-  return scope.trained("bias", {outputs}, Initial::for_inputs(inputs));
+  return scope.parameter("bias", {outputs}, UniformInit::for_fan_in(inputs));
 }
 
 Linear::Linear(const Scope& scope, int inputs, int outputs, Bias bias)
     : weight_(declare_weight(scope, inputs, outputs)),
       bias_(declare_bias(scope, inputs, outputs, bias)) {}
 
-Linear::Linear(const Scope& scope, int inputs, int outputs, Bias bias, Initial initial)
-    : weight_(scope.trained("weight", {outputs, inputs}, initial)),
-      bias_(bias == Bias::with ? scope.trained("bias", {outputs}, kZeros) : nullptr) {}
+Linear::Linear(const Scope& scope, int inputs, int outputs, Bias bias, UniformInit initial)
+    : weight_(scope.parameter("weight", {outputs, inputs}, initial)),
+      bias_(bias == Bias::with ? scope.parameter("bias", {outputs}, kZeros) : nullptr) {}
 
 Tensor Linear::operator()(Pass& pass, const Tensor& x) const {
   return linear(pass, x, *weight_, or_none(bias_));
 }
 
 LayerNorm::LayerNorm(const Scope& scope, int width, Activation activation, float epsilon)
-    : gain_(scope.trained("weight", {width}, kOnes)),
-      shift_(scope.trained("bias", {width}, kZeros)),
+    : gain_(scope.parameter("weight", {width}, kOnes)),
+      shift_(scope.parameter("bias", {width}, kZeros)),
       activation_(activation),
       epsilon_(epsilon) {}
 
@@ -44,10 +45,10 @@ Tensor LayerNorm::operator()(Pass& pass, const Tensor& x) const {
 
 BatchNorm::BatchNorm(const Scope& scope, int width, Activation activation, const Tensor* bias)
     : bias_(bias),
-      gain_(scope.trained("weight", {width}, kOnes)),
-      shift_(scope.trained("bias", {width}, kZeros)),
-      running_mean_(scope.kept("running_mean", {width}, kZeros)),
-      running_variance_(scope.kept("running_var", {width}, kOnes)),
+      gain_(scope.parameter("weight", {width}, kOnes)),
+      shift_(scope.parameter("bias", {width}, kZeros)),
+      running_mean_(scope.buffer("running_mean", {width}, kZeros)),
+      running_variance_(scope.buffer("running_var", {width}, kOnes)),
       activation_(activation) {}
 
 Normalisation BatchNorm::with(const Tensor& residual) const {

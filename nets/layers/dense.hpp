@@ -1,4 +1,5 @@
-/// Layers that treat each row alike, whether it is a point, an edge or a whole tree.
+/// Linear layers, norms and MLPs. They treat every row alike, whether it is a point, an edge or a
+/// whole tree.
 #pragma once
 
 #include <array>
@@ -15,13 +16,13 @@ enum class Bias { without, with };
 class Linear {
  public:
   Linear(const Scope& scope, int inputs, int outputs, Bias bias = Bias::with);
-  /// The weight starts as `initial` says, and the bias at 0.
-  Linear(const Scope& scope, int inputs, int outputs, Bias bias, Initial initial);
+  /// The weight is initialised by `initial`, and the bias to 0.
+  Linear(const Scope& scope, int inputs, int outputs, Bias bias, UniformInit initial);
 
   Tensor operator()(Pass& pass, const Tensor& x) const;
 
   [[nodiscard]] const Tensor& weight() const { return *weight_; }
-  /// Only if it has one.
+  /// Call it only on a layer that has a bias.
   [[nodiscard]] const Tensor& bias() const { return *bias_; }
 
  private:
@@ -43,13 +44,13 @@ class LayerNorm {
   float epsilon_;
 };
 
-/// The weights of a batch norm, and the activation after it.
+/// A batch norm's parameters and buffers, and the activation after it.
 class BatchNorm {
  public:
-  /// @param bias  That of the layer before, which leaves adding it to the norm; or null.
+  /// @param bias  The previous layer's bias, which the fused norm adds; or null.
   BatchNorm(const Scope& scope, int width, Activation activation, const Tensor* bias = nullptr);
 
-  /// For normalise() or normalise_and_pool().
+  /// The options that make normalise() or normalise_and_pool() apply this norm.
   [[nodiscard]] Normalisation with(const Tensor& residual = {}) const;
 
  private:
@@ -67,10 +68,10 @@ class Dense {
   Dense(const Scope& scope, int inputs, int outputs, Activation activation,
         Bias bias = Bias::without);
 
-  /// A residual joins before the activation.
+  /// The residual is added before the activation.
   Tensor operator()(Pass& pass, const Tensor& x, const Tensor& residual = {}) const;
 
-  /// The same, pooled over each run of `group` rows.
+  /// The same, followed by max and mean pooling over each `group` consecutive rows.
   Pooled pooled(Pass& pass, const Tensor& x, std::int32_t group) const;
 
  private:
@@ -78,7 +79,7 @@ class Dense {
   BatchNorm norm_;
 };
 
-/// activation(x + two dense layers of x).
+/// A residual block of two Dense layers. x is added before the second layer's activation.
 class ResidualMlp {
  public:
   ResidualMlp(const Scope& scope, int width, int hidden, Activation activation)
@@ -92,8 +93,8 @@ class ResidualMlp {
   Dense second_;
 };
 
-/// The usual end of a point network: two dense layers with dropout, the second half as wide as the
-/// first, and then the logits.
+/// The usual head of a point network: two Dense layers with dropout, the second half as wide as the
+/// first, and then a linear layer to the logits.
 class ClassifierHead {
  public:
   struct Layer {
@@ -118,7 +119,7 @@ class ClassifierHead {
   Layers layers_;
 };
 
-/// A dense layer's bias as it starts, or null without one.
+/// Declares a linear layer's bias, with PyTorch's initialisation. Returns null for Bias::without.
 const Tensor* declare_bias(const Scope& scope, int inputs, int outputs, Bias bias);
 
 }  // namespace pith::nets

@@ -1,4 +1,4 @@
-/// Mamba3D's mixer of tokens.
+/// Mamba3D's token mixer: a bidirectional Mamba block.
 #pragma once
 
 #include <cstdint>
@@ -7,13 +7,14 @@
 
 namespace pith::nets {
 
-/// How Mamba3D starts its weights: with a standard deviation of 0.02.
-inline constexpr Initial kMambaInitial{0, 0.034641F};
+/// Mamba3D's initial weights have a standard deviation of 0.02.
+inline constexpr UniformInit kMambaInit{0, 0.034641F};
 
-/// A short convolution, and then a selective scan whose step, B and C come from its result.
+/// A selective state space model: a short causal convolution, and then a selective scan whose Δ, B
+/// and C are computed from the convolution's output.
 class StateSpace {
  public:
-  /// @param rank  The steps are made from this many values a token.
+  /// @param rank  Mamba's dt_rank: Δ is projected from this many values of each token.
   StateSpace(const Scope& scope, int width, int rank);
 
   Tensor operator()(Pass& pass, const Tensor& x, const Tensor& gates, std::int32_t length) const;
@@ -27,14 +28,14 @@ class StateSpace {
   const Tensor* skip_;
 };
 
-/// Two state spaces, the second of which reads the channels in reverse. All that reversing changes
-/// is which half of the channels is scanned and which gates, so nothing is moved here: the second
-/// one's weights are held in reverse order instead.
+/// Two state space models, the second of which reads the channels in reverse order. Reversing only
+/// swaps the half of the channels that is scanned with the half that gates. So no data is moved:
+/// the second model's weights are stored in reverse order.
 class MambaMixer {
  public:
   MambaMixer(const Scope& scope, int width);
 
-  /// Each run of `length` rows is a sequence.
+  /// Each `length` consecutive rows are one sequence.
   Tensor operator()(Pass& pass, const Tensor& tokens, std::int32_t length) const;
 
  private:

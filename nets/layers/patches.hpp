@@ -1,48 +1,23 @@
-/// The geometry of a point network's stage. It has no weights and no gradient.
+/// Sampling and grouping for a point network's stage: picks centres, and finds their neighbours by
+/// kNN or ball query. A centre with its neighbours is a patch. Nothing here has weights or
+/// gradients.
 #pragma once
 
 #include <cstdint>
-#include <span>
-#include <string>
-#include <string_view>
 #include <vector>
 
 #include <pith/nets/engine/gather.hpp>
-#include <pith/nets/settings.hpp>
+#include <pith/nets/engine/sampler.hpp>
 #include <pith/ops/ball_query.hpp>
-#include <pith/ops/tree_fps.hpp>
 
 namespace pith::nets {
 
-class Sampler {
- public:
-  enum class Method { fps, tree_fps, random, ngfps, nonuniform_grid, grid, kmeans };
+// clang-format off
+inline constexpr auto kStageSampler = Sampler::method_setting("sampler",
+    "How the network picks centres. For grid and kmeans it takes the point nearest to each mean.");
+// clang-format on
 
-  /// Reads the method from the setting `name`, and Tree-FPS's options from strata, alpha and
-  /// lambda.
-  Sampler(const Settings& settings, std::string_view name);
-
-  /// Picks `count` points from each of clouds of one size, which have at least as many, all finite.
-  /// Random draws are the same at every call. A method that averages picks the point nearest to
-  /// each mean, so its picks may repeat.
-  ///
-  /// @param means  [clouds, count, 3]: an output, which only a method that averages needs.
-  void operator()(Context& context, const Clouds& clouds, std::int32_t count,
-                  std::span<std::int32_t> indices, std::span<float> means = {}) const;
-
-  [[nodiscard]] bool averages() const { return method_ >= Method::grid; }
-
-  /// Differs whenever the picks may.
-  [[nodiscard]] std::string description() const;
-
- private:
-  Method method_;
-  TreeFpsOptions tree_options_;
-};
-
-/// `count` different numbers below `size`, in a random order.
-std::vector<std::int32_t> random_subset(std::int32_t size, std::int32_t count, std::uint64_t seed);
-
+/// The coordinates of a batch of clouds of one size.
 struct Positions {
   std::int64_t clouds = 0;
   Matrix xyz;  ///< [clouds * points, 3], all finite.
@@ -53,10 +28,10 @@ struct Positions {
   [[nodiscard]] Clouds as_clouds() const { return Clouds::equal(xyz.span(), clouds); }
 };
 
-/// Some points of each cloud, and the neighbours of each.
+/// The centres picked from each cloud, and each centre's neighbours.
 struct Patches {
-  Picks centres;
-  Picks neighbours;
+  PointIndices centres;
+  PointIndices neighbours;
 
   [[nodiscard]] std::int32_t size() const {
     return static_cast<std::int32_t>(neighbours.indices.columns());
@@ -68,19 +43,20 @@ struct Patches {
 Patches downsample(Engine& engine, Positions& positions, const Sampler& sampler, std::int32_t count,
                    std::int32_t neighbours);
 
-/// The same with a patch for each of up to 8 balls, from one search. They share their centres.
+/// The same with a ball query: one Patches for each of up to 8 balls, all with the same centres.
 std::vector<Patches> downsample(Engine& engine, Positions& positions, const Sampler& sampler,
                                 std::int32_t count, const std::vector<Ball>& balls,
                                 BallSelection selection);
 
-/// For each ball, its points around each of `centres`, which are among `positions` or all of them.
-/// A ball with under k points repeats its first.
-std::vector<Picks> ball_neighbours(Engine& engine, const Positions& positions,
-                                   const Positions& centres, const std::vector<Ball>& balls,
-                                   BallSelection selection);
+/// For each ball, the points inside it around each of `centres`, which must be among `positions`. A
+/// ball with under k points repeats its first.
+std::vector<PointIndices> ball_neighbours(Engine& engine, const Positions& positions,
+                                          const Positions& centres, const std::vector<Ball>& balls,
+                                          BallSelection selection);
 
-/// Each row's nearest rows in its own cloud, itself among them. Where distances are not finite, as
-/// in a run that has diverged, the picks are still points of the cloud.
-Picks nearest_rows(Engine& engine, const Matrix& rows, std::int64_t clouds, std::int32_t count);
+/// kNN of every row within its own cloud, in any number of dimensions. A row is among its own
+/// neighbours. If distances are not finite, as in a diverged run, the indices are still valid.
+PointIndices nearest_rows(Engine& engine, const Matrix& rows, std::int64_t clouds,
+                          std::int32_t count);
 
 }  // namespace pith::nets

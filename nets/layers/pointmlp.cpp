@@ -1,7 +1,7 @@
+// PointMLP's stages. The layers that are linear act on the points, before edges are gathered.
 #include <pith/nets/layers/pointmlp.hpp>
 
 #include <algorithm>
-#include <cmath>
 #include <string>
 #include <utility>
 
@@ -17,16 +17,16 @@ using enum Activation;
 
 constexpr int kMaxStages = 8;
 
-std::vector<int> whole_numbers(const Settings& settings, const char* name, int count, int most) {
-  std::vector<int> numbers;
-  for (const double value : settings.reals(name, count, 1, most)) {
-    if (value != std::floor(value)) {
-      detail::reject(fmt::format("the setting {} has {}, which is no whole number", name, value));
-    }
-    numbers.push_back(static_cast<int>(value));
-  }
-  return numbers;
-}
+// clang-format off
+constexpr NumberListSetting<int> kWidths{"widths", kMaxStages + 1, {1, 4096}, "64,128,256,512,1024",
+    "Width of the embedding, and then of each stage"};
+constexpr NumberListSetting<int> kBlocks{"blocks", kMaxStages, {1, 8}, "2,2,2,2",
+    "For each stage, the residual blocks before pooling over the neighbours, and as many after"};
+constexpr NumberSetting<int> kBottleneck{"bottleneck", {1, 64}, "1",
+    "A residual block's width divided by its hidden width"};
+constexpr NumberSetting<int> kNeighbours{"neighbours", {1, 256}, "24",
+    "Nearest neighbours of each centre"};
+// clang-format on
 
 }  // namespace
 
@@ -35,31 +35,31 @@ PointMlpTrunk::EdgeBlock::EdgeBlock(const Scope& scope, int width, int hidden)
       second_(scope / "second" / "linear", hidden, width, Bias::without),
       norm_(scope / "second" / "norm", width, relu) {}
 
-Normalisation PointMlpTrunk::EdgeBlock::joining(const Tensor& edges) const {
-  Normalisation how = norm_.with(edges);
-  how.remake_residual = true;
-  return how;
+Normalisation PointMlpTrunk::EdgeBlock::norm_with_residual(const Tensor& edges) const {
+  Normalisation options = norm_.with(edges);
+  options.recompute_residual = true;
+  return options;
 }
 
 Tensor PointMlpTrunk::EdgeBlock::operator()(Pass& pass, Tensor edges) const {
-  edges = remade_once(std::move(edges));
+  edges = recompute_once(std::move(edges));
   Tensor product = second_(pass, first_(pass, edges));
-  return normalise(pass, std::move(product), joining(edges));
+  return normalise(pass, std::move(product), norm_with_residual(edges));
 }
 
 Tensor PointMlpTrunk::EdgeBlock::pooled(Pass& pass, Tensor edges, int group) const {
-  edges = remade_once(std::move(edges));
+  edges = recompute_once(std::move(edges));
   Tensor product = second_(pass, first_(pass, edges));
-  return normalise_and_pool(pass, std::move(product), group, joining(edges)).maximum;
+  return normalise_and_pool(pass, std::move(product), group, norm_with_residual(edges)).maximum;
 }
 
 PointMlpTrunk::Stage::Stage(const Scope& scope, int inputs, int width, int hidden, int blocks)
-    : alpha_(scope.trained("alpha", {inputs}, {1, 0})),
-      beta_(scope.trained("beta", {inputs}, {0, 0})),
-      of_offset_(
-          scope.trained("transfer.offset", {width, inputs}, Initial::for_inputs(2 * inputs))),
-      of_centre_(
-          scope.trained("transfer.centre", {width, inputs}, Initial::for_inputs(2 * inputs))),
+    : alpha_(scope.parameter("alpha", {inputs}, {1, 0})),
+      beta_(scope.parameter("beta", {inputs}, {0, 0})),
+      offset_weight_(
+          scope.parameter("transfer.offset", {width, inputs}, UniformInit::for_fan_in(2 * inputs))),
+      centre_weight_(
+          scope.parameter("transfer.centre", {width, inputs}, UniformInit::for_fan_in(2 * inputs))),
       norm_(scope / "transfer" / "norm", width, relu) {
   for (int i = 0; i < blocks; ++i) {
     before_.emplace_back(scope / "before" / std::to_string(i), width, hidden);
@@ -71,13 +71,14 @@ PointMlpTrunk::Stage::Stage(const Scope& scope, int inputs, int width, int hidde
 // P = A (alpha f / sigma). So the products are over the points, and not over 12 copies of each.
 Tensor PointMlpTrunk::Stage::transfer(Pass& pass, const Tensor& features,
                                       const Patches& patches) const {
-  const Tensor even = divide_by_edge_deviation(pass, features, patches.centres, patches.neighbours);
-  const Tensor points = linear(pass, normalise(pass, even, {.gain = *alpha_}), *of_offset_);
-  const Tensor own = linear(pass, gather(pass, features, patches.centres), *of_centre_);
+  const Tensor scaled =
+      divide_by_edge_deviation(pass, features, patches.centres, patches.neighbours);
+  const Tensor points = linear(pass, normalise(pass, scaled, {.gain = *alpha_}), *offset_weight_);
+  const Tensor own = linear(pass, gather(pass, features, patches.centres), *centre_weight_);
   const Tensor centres = add(pass, own, gather(pass, points, patches.centres), -1);
-  Normalisation how = norm_.with();
-  how.bias = linear(pass, *beta_, *of_offset_);
-  return normalise(pass, {points, centres, patches.neighbours}, how);
+  Normalisation options = norm_.with();
+  options.bias = linear(pass, *beta_, *offset_weight_);
+  return normalise(pass, {points, centres, patches.neighbours}, options);
 }
 
 Tensor PointMlpTrunk::Stage::operator()(Pass& pass, const Tensor& features,
@@ -89,13 +90,17 @@ Tensor PointMlpTrunk::Stage::operator()(Pass& pass, const Tensor& features,
   return x;
 }
 
-PointMlpTrunk::PointMlpTrunk(const Scope& scope, const Settings& settings, const PointInput& input)
-    : widths_(whole_numbers(settings, "widths", kMaxStages + 1, 4096)),
-      sampler_(settings, "sampler"),
-      neighbours_(settings.integer("neighbours", 1, 256)),
-      mean_and_max_(settings.choice<bool>("pooling", {"max", "mean-and-max"})),
-      embedding_(scope / "embedding", input.channels(), widths_.front(), relu) {
-  const std::vector<int> blocks = whole_numbers(settings, "blocks", kMaxStages, 8);
+SettingSpecs PointMlpTrunk::setting_specs() {
+  return {"Network", {kStageSampler, kWidths, kBlocks, kBottleneck, kNeighbours, kPooling}};
+}
+
+PointMlpTrunk::PointMlpTrunk(const Scope& scope, const Settings& settings, int points, int channels)
+    : widths_(settings[kWidths]),
+      sampler_(settings, kStageSampler),
+      neighbours_(settings[kNeighbours]),
+      pooling_(settings[kPooling]),
+      embedding_(scope / "embedding", channels, widths_.front(), relu) {
+  const std::vector<int> blocks = settings[kBlocks];
   const int count = static_cast<int>(blocks.size());
   if (std::ssize(widths_) != count + 1) {
     detail::reject(fmt::format(
@@ -103,11 +108,11 @@ PointMlpTrunk::PointMlpTrunk(const Scope& scope, const Settings& settings, const
         count, count + 1));
   }
   const int least = std::max(neighbours_, 2) << (count - 1);
-  if (input.points() < least) {
+  if (points < least) {
     detail::reject(fmt::format("the setting points is {}; {} stages of {} neighbours need {}",
-                               input.points(), count, neighbours_, least));
+                               points, count, neighbours_, least));
   }
-  const int bottleneck = settings.integer("bottleneck", 1, 64);
+  const int bottleneck = settings[kBottleneck];
   for (int i = 0; i < count; ++i) {
     stages_.emplace_back(scope / "stages" / std::to_string(i), widths_[i], widths_[i + 1],
                          std::max(widths_[i + 1] / bottleneck, 1), blocks[i]);
@@ -121,8 +126,7 @@ Tensor PointMlpTrunk::operator()(Pass& pass, const Batch& batch) const {
     x = stage(pass, x,
               downsample(pass.engine(), positions, sampler_, positions.points() / 2, neighbours_));
   }
-  return mean_and_max_ ? mean_and_max_over_points(pass, x, batch.size)
-                       : max_over_points(pass, x, batch.size);
+  return global_pool(pass, x, batch.size, pooling_);
 }
 
 }  // namespace pith::nets

@@ -1,5 +1,6 @@
-// Reads a backbone's weights from a state dict. The names are the same, so only the filters change:
-// from [outputs, inputs, height, width] to a row for each output with the inputs innermost.
+// Converts a torchvision state dict to a backbone's weights. The names are the same. Only
+// convolution weights change: from [outputs, inputs, height, width] to [outputs, height * width *
+// inputs].
 #include <algorithm>
 #include <string>
 #include <vector>
@@ -13,14 +14,14 @@
 namespace pith::nets {
 namespace {
 
-/// What is not the trunk's: the classifiers, and the batch norms' counters.
-bool is_spare(std::string_view name) {
+/// The classifier and the batch norms' counters, which a backbone does not use.
+bool is_ignored(std::string_view name) {
   return name.starts_with("fc.") || name.starts_with("classifier.") ||
          name.ends_with(".num_batches_tracked");
 }
 
-/// What DataParallel, torch.compile or a wrapping module put before every name.
-std::string wrapper_of(const Arrays& state, const std::string& first_name) {
+/// The prefix, such as "module.", that DataParallel, torch.compile or a wrapper put on every name.
+std::string common_prefix(const Arrays& state, const std::string& first_name) {
   std::string shortest;
   for (const auto& [name, array] : state.all()) {
     if (name == first_name) return {};
@@ -63,8 +64,7 @@ std::vector<float> with_inputs_innermost(std::span<const T> values, const Shape&
 }  // namespace
 
 Arrays Backbone::from_torchvision(Kind kind, const Settings& settings, const Arrays& state) {
-  const bool published =
-      settings.real("image_width", 0, 4) == 1 && settings.real("image_depth", 0, 4) == 1;
+  const bool published = settings[kImageWidth] == 1 && settings[kImageDepth] == 1;
   const auto refuse = [&](const std::string& cause) {
     std::string message =
         fmt::format("expected torchvision's {}, but {}",
@@ -79,7 +79,7 @@ Arrays Backbone::from_torchvision(Kind kind, const Settings& settings, const Arr
   };
   Weights wanted;
   const Backbone declared(wanted, kind, settings);
-  const std::string wrapper = wrapper_of(state, wanted.entries().front().name);
+  const std::string wrapper = common_prefix(state, wanted.entries().front().name);
   Arrays converted;
   for (const Weights::Entry& entry : wanted.entries()) {
     const std::string name = wrapper + entry.name;
@@ -102,11 +102,11 @@ Arrays Backbone::from_torchvision(Kind kind, const Settings& settings, const Arr
                       : with_inputs_innermost(state.get<double>(name), array.shape),
                   entry.shape);
   }
-  // ResNet-101 has every tensor of ResNet-50, in the same shape.
+  // Refuse extra tensors too: ResNet-101 has every tensor of ResNet-50, in the same shape.
   for (const auto& [name, array] : state.all()) {
     if (!name.starts_with(wrapper)) continue;
     const std::string_view inner = std::string_view(name).substr(wrapper.size());
-    if (!converted.all().contains(inner) && !is_spare(inner)) {
+    if (!converted.all().contains(inner) && !is_ignored(inner)) {
       refuse(fmt::format("there is no place for \"{}\"", printable(name)));
     }
   }

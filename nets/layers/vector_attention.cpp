@@ -1,23 +1,23 @@
-// There are 16 edges to a point, so all that is linear is moved off them. Three products over the
-// edges remain, each of which follows a ReLU, and no bias is ever added to an edge.
+// Each point has 16 edges, so every linear step is applied to the points and not to the edges, and
+// biases are folded into the points' terms. Three matrix products over the edges remain, because
+// each follows a ReLU.
 #include <pith/nets/layers/vector_attention.hpp>
 
 #include <cmath>
 #include <initializer_list>
 
 #include <pith/nets/engine/groups.hpp>
-#include <pith/nets/engine/weighting.hpp>
 
 namespace pith::nets {
 namespace {
 
-/// Chains of weights applied to first(x). With more rows in x than columns, as at the first stages,
-/// it is less work to multiply a chain out and apply the result.
-class Chains {
+/// Applies chains of weights to first(x). If x has many more rows than columns, as in the first
+/// stages, it is cheaper to multiply a chain's weights together and apply the product once.
+class LinearChains {
  public:
-  Chains(Pass& pass, const Linear& first, const Tensor& x)
-      : pass_(pass), composes_(x.rows() > 2 * x.columns()) {
-    if (composes_) {
+  LinearChains(Pass& pass, const Linear& first, const Tensor& x)
+      : pass_(pass), multiplies_weights_(x.rows() > 2 * x.columns()) {
+    if (multiplies_weights_) {
       const Tensor bias = reshape(pass, first.bias(), first.bias().columns());
       start_ = concat(pass, first.weight(), bias);
       x_and_one_ = concat(pass, x, {pass.engine().filled(x.rows(), 1, 1)});
@@ -29,14 +29,14 @@ class Chains {
   Tensor operator()(std::initializer_list<Tensor> weights) const {
     Tensor result = start_;
     for (const Tensor& weight : weights) {
-      result = composes_ ? compose(pass_, weight, result) : linear(pass_, result, weight);
+      result = multiplies_weights_ ? matmul(pass_, weight, result) : linear(pass_, result, weight);
     }
-    return composes_ ? linear(pass_, x_and_one_, result) : result;
+    return multiplies_weights_ ? linear(pass_, x_and_one_, result) : result;
   }
 
  private:
   Pass& pass_;
-  bool composes_;
+  bool multiplies_weights_;
   Tensor start_;
   Tensor x_and_one_;
 };
@@ -55,29 +55,30 @@ VectorAttention::VectorAttention(const Scope& scope, int width, int inner)
       out_(scope / "out", inner, width) {}
 
 Tensor VectorAttention::operator()(Pass& pass, const Matrix& xyz, const Tensor& features,
-                                   const Picks& neighbours) const {
+                                   const PointIndices& neighbours) const {
   const Tensor& gamma = gamma_first_.weight();
   const Tensor& delta = delta_second_.weight();
   const Tensor& delta_bias = delta_second_.bias();
-  const Chains through(pass, in_, features);
+  const LinearChains chain(pass, in_, features);
   const Tensor queries =
-      add_to_groups(pass, through({query_.weight(), gamma}), gamma_first_(pass, delta_bias));
-  const Tensor keys = negate(pass, through({key_.weight(), gamma}));
-  const Tensor values = add_to_groups(pass, through({value_.weight()}), delta_bias);
+      add_to_groups(pass, chain({query_.weight(), gamma}), gamma_first_(pass, delta_bias));
+  const Tensor keys = negate(pass, chain({key_.weight(), gamma}));
+  const Tensor values = add_to_groups(pass, chain({value_.weight()}), delta_bias);
 
-  const Tensor here = delta_first_(pass, {xyz});
-  const Tensor there = linear(pass, negate(pass, {xyz}), delta_first_.weight());
-  const Tensor place = normalise(pass, {there, here, neighbours}, {.activation = Activation::relu});
+  const Tensor from_centre = delta_first_(pass, {xyz});
+  const Tensor from_neighbour = linear(pass, negate(pass, {xyz}), delta_first_.weight());
+  const Tensor position =
+      normalise(pass, {from_neighbour, from_centre, neighbours}, {.activation = Activation::relu});
   // γ's last bias is the same for all neighbours, so the softmax cancels it.
   const Tensor logits =
       linear(pass,
              normalise(pass, {keys, queries, neighbours},
-                       {.residual = linear(pass, place, compose(pass, gamma, delta)),
+                       {.residual = linear(pass, position, matmul(pass, gamma, delta)),
                         .activation = Activation::relu}),
              gamma_second_.weight());
   const float scale = 1 / std::sqrt(static_cast<float>(logits.columns()));
   const Tensor mixed =
-      softmax_sum(pass, logits, scale, neighbours, linear(pass, place, delta), values);
+      softmax_sum(pass, logits, scale, neighbours, linear(pass, position, delta), values);
   return add(pass, features, out_(pass, mixed));
 }
 

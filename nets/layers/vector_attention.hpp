@@ -1,10 +1,11 @@
+/// Point Transformer's vector attention over each point's nearest neighbours.
 #pragma once
 
 #include <pith/nets/layers/dense.hpp>
 
 namespace pith::nets {
 
-/// Point Transformer's block. With x = in(f), and δ a two-layer network of p_i - p_j:
+/// A residual block. With x = in(f), and δ a two-layer network of p_i - p_j:
 ///
 ///     f_i + out(the sum over neighbours j of w_ij (value(x_j) + δ))
 ///     w_ij = softmax over j of γ(query(x_i) - key(x_j) + δ) / sqrt(inner), channel by channel
@@ -12,9 +13,9 @@ class VectorAttention {
  public:
   VectorAttention(const Scope& scope, int width, int inner);
 
-  /// @param neighbours  Of every point.
+  /// @param neighbours  The neighbours of every point.
   Tensor operator()(Pass& pass, const Matrix& xyz, const Tensor& features,
-                    const Picks& neighbours) const;
+                    const PointIndices& neighbours) const;
 
  private:
   Linear in_;

@@ -1,3 +1,5 @@
+// Grows the trees in parallel, each breadth first. To find a split, a node radix-sorts its rows by
+// their precomputed ranks in a column, and scans them with running class counts.
 #include <pith/nets/learners/forest.hpp>
 
 #include <algorithm>
@@ -15,8 +17,8 @@ namespace {
 
 using kernels::cpu::share_out;
 
-/// Each value's rank in its column, the same for equal values. Splits need only the order, and
-/// small whole numbers sort in a pass or two.
+/// Each value's rank in its column; equal values share one. Splits need only the order, and small
+/// integers need only a pass or two of radix sort.
 std::vector<std::uint32_t> ranks_of(const Table& table, int threads) {
   std::vector<std::uint32_t> ranks(table.values.size());
   share_out(static_cast<std::int64_t>(table.columns()), threads, [&](std::int64_t j, int) {
@@ -34,31 +36,31 @@ std::vector<std::uint32_t> ranks_of(const Table& table, int threads) {
 
 struct GrownTree {
   std::vector<Forest::Node> nodes;
-  std::vector<double> gains;  ///< Of the split at each node.
+  std::vector<double> gains;  ///< The decrease in impurity at each node.
 };
 
-class Grower {
+class TreeBuilder {
  public:
-  Grower(const Table& table, const std::vector<std::uint32_t>& ranks, int tries, Draws draws)
+  TreeBuilder(const Table& table, const std::vector<std::uint32_t>& ranks, int tries, Draws draws)
       : table_(table),
         ranks_(ranks),
         tries_(tries),
         draws_(draws),
-        copies_(table.rows()),
+        draw_counts_(table.rows()),
         columns_(table.columns()),
         totals_(table.classes),
         below_(table.classes) {
     const auto rows = static_cast<std::uint32_t>(table.rows());
-    for (std::uint32_t i = 0; i < rows; ++i) ++copies_[draws_.below(rows)];
+    for (std::uint32_t i = 0; i < rows; ++i) ++draw_counts_[draws_.below(rows)];
     for (std::uint32_t i = 0; i < rows; ++i) {
-      if (copies_[i] > 0) rows_.push_back(i);
+      if (draw_counts_[i] > 0) rows_.push_back(i);
     }
     std::iota(columns_.begin(), columns_.end(), 0);
   }
 
   GrownTree grow() {
     GrownTree tree;
-    // Nodes are numbered as they are made, so this list of their rows is also the queue.
+    // Each node's rows. Nodes are numbered as they are made, so this list is also the work queue.
     std::vector<std::span<std::uint32_t>> parts = {rows_};
     for (std::size_t node = 0; node < parts.size(); ++node) {
       const std::span<std::uint32_t> rows = parts[node];
@@ -85,12 +87,12 @@ class Grower {
   struct Split {
     std::int32_t column = -1;
     float threshold = 0;
-    double purity = 0;  ///< Over both sides: the sum of squared class counts over the side's count.
+    double purity = 0;  ///< Sum over both sides of (sum of squared class counts) / count.
   };
 
   Split best_split(std::span<const std::uint32_t> rows) {
     std::ranges::fill(totals_, 0);
-    for (const std::uint32_t row : rows) totals_[table_.labels[row]] += copies_[row];
+    for (const std::uint32_t row : rows) totals_[table_.labels[row]] += draw_counts_[row];
     total_ = std::accumulate(totals_.begin(), totals_.end(), 0.0);
     squares_ = std::inner_product(totals_.begin(), totals_.end(), totals_.begin(), 0.0);
     Split best;
@@ -115,13 +117,13 @@ class Grower {
       keys_[i] = std::uint64_t{ranks[rows[i]]} << 32 | rows[i];
     }
     if (rows.size() < 32) return std::sort(keys_.begin(), keys_.end());
-    spare_.resize(rows.size());
+    sort_buffer_.resize(rows.size());
     for (int shift = 0; (table_.rows() - 1) >> shift != 0; shift += 8) {
       std::array<std::uint32_t, 256> starts{};
       for (const std::uint64_t key : keys_) ++starts[key >> (32 + shift) & 255];
       std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), 0U);
-      for (const std::uint64_t key : keys_) spare_[starts[key >> (32 + shift) & 255]++] = key;
-      keys_.swap(spare_);
+      for (const std::uint64_t key : keys_) sort_buffer_[starts[key >> (32 + shift) & 255]++] = key;
+      keys_.swap(sort_buffer_);
     }
   }
 
@@ -133,7 +135,7 @@ class Grower {
     for (std::size_t i = 0; i + 1 < keys_.size(); ++i) {
       const auto row = static_cast<std::uint32_t>(keys_[i]);
       const int label = table_.labels[row];
-      const double moved = copies_[row];
+      const double moved = draw_counts_[row];
       left_squares += moved * (2 * below_[label] + moved);
       right_squares -= moved * (2 * (totals_[label] - below_[label]) - moved);
       below_[label] += moved;
@@ -152,13 +154,13 @@ class Grower {
   const std::vector<std::uint32_t>& ranks_;
   int tries_;
   Draws draws_;
-  std::vector<std::uint32_t> copies_;  ///< Of each row in the bootstrap sample.
+  std::vector<std::uint32_t> draw_counts_;  ///< How often the bootstrap drew each row.
   std::vector<std::uint32_t> rows_;
   std::vector<std::int32_t> columns_;
   std::vector<std::uint64_t> keys_;
-  std::vector<std::uint64_t> spare_;
-  std::vector<double> totals_;  ///< Of each class in the node at hand.
-  std::vector<double> below_;
+  std::vector<std::uint64_t> sort_buffer_;
+  std::vector<double> totals_;  ///< Each class's count in the current node.
+  std::vector<double> below_;   ///< Each class's count left of the split.
   double total_ = 0;
   double squares_ = 0;
 };
@@ -171,7 +173,7 @@ Forest::Forest(const Table& table, const ForestOptions& options) : classes_(tabl
       options.tries > 0 ? options.tries : static_cast<int>(std::sqrt(table.columns()));
   std::vector<GrownTree> trees(options.trees);
   share_out(options.trees, options.threads, [&](std::int64_t i, int /*worker*/) {
-    trees[i] = Grower(table, ranks, tries, Draws(options.seed, i)).grow();
+    trees[i] = TreeBuilder(table, ranks, tries, Draws(options.seed, i)).grow();
   });
 
   std::vector<double> shares(table.columns());
@@ -198,15 +200,15 @@ Forest::Forest(const Arrays& saved, std::int64_t columns, int classes) : classes
   const auto importances = saved.get<float>("importances", {columns});
   roots_.assign(roots.begin(), roots.end());
   importances_.assign(importances.begin(), importances.end());
-  bool sound = !roots.empty();
-  for (const std::int32_t root : roots) sound &= root >= 0 && root < count;
+  bool valid = !roots.empty();
+  for (const std::int32_t root : roots) valid &= root >= 0 && root < count;
   for (std::int64_t i = 0; i < count; ++i) {
     const Node& node = nodes_.emplace_back(Node{links[2 * i], thresholds[i], links[2 * i + 1]});
-    // Links lead forwards, so every walk ends.
-    sound &= node.column < 0 ? node.next >= 0 && node.next < classes
+    // Children come after their parent, so a prediction cannot loop.
+    valid &= node.column < 0 ? node.next >= 0 && node.next < classes
                              : node.column < columns && node.next > i && node.next < count - 1;
   }
-  if (!sound) throw Error(ErrorCode::bad_data, "the forest's nodes do not form trees");
+  if (!valid) throw Error(ErrorCode::bad_data, "the forest's nodes do not form trees");
 }
 
 std::vector<float> Forest::predict(std::span<const float> row) const {

@@ -1,3 +1,4 @@
+/// A random forest classifier, with the defaults of scikit-learn's RandomForestClassifier.
 #pragma once
 
 #include <cstdint>
@@ -11,12 +12,13 @@ namespace pith::nets {
 
 struct ForestOptions {
   int trees = 100;
-  int tries = 0;  ///< Columns that vary, drawn for each split; 0 for the root of their number.
+  int tries = 0;  ///< Non-constant columns tried for each split; 0 for sqrt(columns).
   std::uint64_t seed = 0;
   int threads = 1;  ///< The result does not depend on it.
 };
 
-/// Breiman's random forest: bootstrap samples, Gini splits halfway between values, and pure leaves.
+/// Trees grow on bootstrap samples until their leaves are pure. A split minimises the Gini
+/// impurity, and lies halfway between two values.
 class Forest {
  public:
   /// A row goes to node `next` if its value in `column` is at most `threshold`, and else to the one
@@ -29,13 +31,14 @@ class Forest {
 
   Forest() = default;
   Forest(const Table& table, const ForestOptions& options);
-  /// From save(). Throws bad_data unless it is a sound forest of that size.
+  /// Loads the result of save(). Throws bad_data unless it is a valid forest of that size.
   Forest(const Arrays& saved, std::int64_t columns, int classes);
 
   /// Each class's share of the votes.
   [[nodiscard]] std::vector<float> predict(std::span<const float> row) const;
 
-  /// Each column's share of a tree's fall in impurity, averaged over the trees that split.
+  /// Mean decrease in impurity: each column's share of a tree's, averaged over the trees that
+  /// split.
   [[nodiscard]] const std::vector<float>& importances() const { return importances_; }
 
   [[nodiscard]] Arrays save() const;

@@ -1,3 +1,4 @@
+// Selection, crossover and mutation, generation by generation.
 #include <pith/nets/learners/genetic.hpp>
 
 #include <algorithm>

@@ -1,3 +1,4 @@
+/// A genetic algorithm that minimises a function on the unit cube.
 #pragma once
 
 #include <cstddef>
@@ -17,8 +18,8 @@ struct GeneticOptions {
   std::uint64_t seed = 0;
 };
 
-/// The genome of least cost that a genetic algorithm finds, by tournaments of two, blending
-/// crossover and mutation. The best always survives, and is not costed again.
+/// Returns the genome with the lowest cost found. It uses tournament selection of size two, blend
+/// crossover and mutation. The best genome always survives (elitism), and is not evaluated again.
 Genome evolve(const GeneticOptions& options, const std::function<double(const Genome&)>& cost);
 
 }  // namespace pith::nets

@@ -1,3 +1,5 @@
+// Proximal Newton, as in glmnet and LIBLINEAR. Each step minimises a quadratic model of the
+// objective by coordinate descent over a working set, and then runs a backtracking line search.
 #include <pith/nets/learners/logistic.hpp>
 
 #include <algorithm>
@@ -19,7 +21,7 @@ float dot(const float* a, const float* b, std::size_t size) {
   return sum;
 }
 
-double shrink(double value, double by) { return value - std::clamp(value, -by, by); }
+double soft_threshold(double value, double by) { return value - std::clamp(value, -by, by); }
 
 }  // namespace
 
@@ -27,13 +29,13 @@ struct LogisticFit::Variable {
   std::size_t term;  ///< 0 is the intercept.
   int label;
   double value;
-  double slope;  ///< Of the objective without its L1 part.
+  double slope;  ///< The derivative of the objective without its L1 part.
   double l1;
   double step = 0;
 
-  /// How far it is from its optimality condition.
+  /// How far the coefficient is from its optimality (KKT) condition.
   [[nodiscard]] double violation() const {
-    return std::abs(value == 0 ? shrink(slope, l1) : slope + std::copysign(l1, value));
+    return std::abs(value == 0 ? soft_threshold(slope, l1) : slope + std::copysign(l1, value));
   }
 };
 
@@ -60,22 +62,22 @@ void LogisticFit::add_column(std::size_t column) {
 void LogisticFit::solve() {
   for (int step = 0; step < kMaxSteps; ++step) {
     std::vector<Variable> variables = working_set();
-    const double fall = plan(variables);
+    const double decrease = find_direction(variables);
     const double before = objective_;
-    if (!(fall > options_.tolerance * std::max(before, 1.0))) return;
+    if (!(decrease > options_.tolerance * std::max(before, 1.0))) return;
     double length = 1;
-    move(variables, 0, length);
-    for (int halving = 0; !(objective_ <= before - 1e-3 * length * fall); ++halving) {
-      if (halving == kMaxHalvings) return move(variables, length, 0);
-      move(variables, length, length / 2);
+    take_step(variables, 0, length);
+    for (int halving = 0; !(objective_ <= before - 1e-3 * length * decrease); ++halving) {
+      if (halving == kMaxHalvings) return take_step(variables, length, 0);
+      take_step(variables, length, length / 2);
       length /= 2;
     }
   }
 }
 
-double LogisticFit::promise(std::size_t column) const {
+double LogisticFit::squared_gradient(std::size_t column) const {
   double sum = 0;
-  for (int k = 0; k < classes_; ++k) sum += std::pow(slope(table_->column(column).data(), k), 2);
+  for (int k = 0; k < classes_; ++k) sum += std::pow(gradient(table_->column(column).data(), k), 2);
   return sum;
 }
 
@@ -83,7 +85,7 @@ const float* LogisticFit::column_of(std::size_t term) const {
   return term == 0 ? ones_.data() : table_->column(columns_[term - 1]).data();
 }
 
-double LogisticFit::slope(const float* column, int label) const {
+double LogisticFit::gradient(const float* column, int label) const {
   const double* residuals = &residuals_[label * rows_];
   double sum = 0;
 #pragma omp simd reduction(+ : sum) simdlen(8)
@@ -91,8 +93,8 @@ double LogisticFit::slope(const float* column, int label) const {
   return sum;
 }
 
-// The coefficients in use, and as many again of those that most want to be. Under L1 few ever are,
-// so a step's cost follows the solution's size and not the table's.
+// The non-zero coefficients, and up to as many zero ones that violate optimality most. With an L1
+// penalty few are non-zero, so a step's cost depends on the solution's size and not on the table's.
 std::vector<LogisticFit::Variable> LogisticFit::working_set() const {
   std::vector<Variable> in_use;
   std::vector<Variable> waiting;
@@ -100,7 +102,7 @@ std::vector<LogisticFit::Variable> LogisticFit::working_set() const {
     for (int k = 0; k < classes_; ++k) {
       const double value = coefficients_[term * classes_ + k];
       const double ridge = term > 0 ? options_.l2 * value : 0;
-      const Variable variable{term, k, value, slope(column_of(term), k) + ridge,
+      const Variable variable{term, k, value, gradient(column_of(term), k) + ridge,
                               term > 0 ? options_.l1 : 0};
       if (value != 0 || variable.l1 == 0) {
         in_use.push_back(variable);
@@ -120,8 +122,8 @@ std::vector<LogisticFit::Variable> LogisticFit::working_set() const {
   return in_use;
 }
 
-// Single precision is enough here: the Hessian steers the steps, but the gradient says where they
-// end.
+// Single precision is enough: the Hessian only affects the direction of a step, while the gradient
+// decides where the fit converges.
 std::vector<float> LogisticFit::hessian(const std::vector<Variable>& variables) const {
   const std::size_t size = variables.size();
   std::vector<float> weighted(size * rows_);  // weight x p
@@ -142,7 +144,8 @@ std::vector<float> LogisticFit::hessian(const std::vector<Variable>& variables) 
       const std::vector<float>& own = variables[a].label == variables[b].label ? same : other;
       matrix[a * size + b] = matrix[b * size + a] = dot(own.data(), &weighted[b * rows_], rows_);
     }
-    // Adding the same to every class changes nothing, so without a little more it is singular.
+    // Adding one value to every class's logit changes nothing, so the Hessian is singular without
+    // damping.
     float& diagonal = matrix[a * size + a];
     diagonal += 1e-5F * diagonal + 1e-9F + (variables[a].term > 0 ? options_.l2 : 0);
   }
@@ -150,7 +153,7 @@ std::vector<float> LogisticFit::hessian(const std::vector<Variable>& variables) 
 }
 
 // Coordinate descent on the objective's quadratic model.
-double LogisticFit::plan(std::vector<Variable>& variables) const {
+double LogisticFit::find_direction(std::vector<Variable>& variables) const {
   const std::size_t size = variables.size();
   const std::vector<float> curvature = hessian(variables);
   std::vector<float> slope_change(size);
@@ -161,7 +164,7 @@ double LogisticFit::plan(std::vector<Variable>& variables) const {
       Variable& v = variables[a];
       const float* row = &curvature[a * size];
       const double now = v.value + v.step;
-      const double next = shrink(now * row[a] - v.slope - slope_change[a], v.l1) / row[a];
+      const double next = soft_threshold(now * row[a] - v.slope - slope_change[a], v.l1) / row[a];
       if (next == now) continue;
       v.step = next - v.value;
       gain += row[a] * (next - now) * (next - now);
@@ -171,14 +174,14 @@ double LogisticFit::plan(std::vector<Variable>& variables) const {
     gained += gain;
     if (gain <= 1e-4 * gained) break;
   }
-  double fall = 0;
+  double decrease = 0;
   for (const Variable& v : variables) {
-    fall -= v.slope * v.step + v.l1 * (std::abs(v.value + v.step) - std::abs(v.value));
+    decrease -= v.slope * v.step + v.l1 * (std::abs(v.value + v.step) - std::abs(v.value));
   }
-  return fall;
+  return decrease;
 }
 
-void LogisticFit::move(const std::vector<Variable>& variables, double from, double to) {
+void LogisticFit::take_step(const std::vector<Variable>& variables, double from, double to) {
   for (const Variable& v : variables) {
     coefficients_[v.term * classes_ + v.label] = v.value + to * v.step;
     const float* x = column_of(v.term);

@@ -11,16 +11,16 @@
 namespace pith::nets {
 
 /// The objective is the sum of weight * -ln p(label) over the rows, plus l1 |w| + l2 w² / 2 for
-/// each coefficient. Intercepts are free. scikit-learn's C is 1 / l1, or 1 / l2.
+/// each coefficient. Intercepts have no penalty. scikit-learn's C is 1 / l1, or 1 / l2.
 struct LogisticOptions {
   double l1 = 1;
   double l2 = 0;
-  double tolerance =
-      1e-9;  ///< It stops when a step promises less than this share of the objective.
+  /// The fit stops when a step is expected to gain less than this fraction of the objective.
+  double tolerance = 1e-9;
 };
 
-/// A fit by proximal Newton steps, which can take on more columns and go on from where it was.
-/// Copies are independent. The table must outlive it.
+/// A fit by proximal Newton steps. After add_column() it continues from its present solution (a
+/// warm start). Copies are independent. The table must outlive the fit.
 class LogisticFit {
  public:
   /// Starts with intercepts alone. A row of weight 0 is predicted but not learned from.
@@ -35,19 +35,19 @@ class LogisticFit {
   [[nodiscard]] double probability(std::size_t row, int label) const {
     return probabilities_[label * rows_ + row];
   }
-  /// The squared length of the loss's gradient in a column's coefficients.
-  [[nodiscard]] double promise(std::size_t column) const;
+  /// The squared norm of the loss's gradient with respect to a column's coefficients.
+  [[nodiscard]] double squared_gradient(std::size_t column) const;
 
  private:
   struct Variable;
 
   [[nodiscard]] const float* column_of(std::size_t term) const;
-  [[nodiscard]] double slope(const float* column, int label) const;
+  [[nodiscard]] double gradient(const float* column, int label) const;
   [[nodiscard]] std::vector<Variable> working_set() const;
   [[nodiscard]] std::vector<float> hessian(const std::vector<Variable>& variables) const;
-  /// Sets each variable's step, and returns the fall in the objective to first order.
-  double plan(std::vector<Variable>& variables) const;
-  void move(const std::vector<Variable>& variables, double from, double to);
+  /// Sets each variable's step, and returns the expected decrease of the objective.
+  double find_direction(std::vector<Variable>& variables) const;
+  void take_step(const std::vector<Variable>& variables, double from, double to);
   void evaluate();
 
   const Table* table_;

@@ -1,3 +1,5 @@
+// Scores the candidate columns in parallel. Each candidate's fit is warm-started, and is abandoned
+// once it has more errors than the best so far.
 #include <pith/nets/learners/stepwise.hpp>
 
 #include <algorithm>
@@ -21,7 +23,7 @@ struct Score {
 // Sums of the same weights in another order may differ by rounding.
 constexpr double kSameErrors = 1e-9;
 
-/// A fold's fit to the columns chosen so far, from which every candidate's starts.
+/// A fold's fit to the columns chosen so far. Every candidate's fit starts from it.
 struct Fold {
   LogisticFit fit;
   std::vector<std::size_t> held_out;
@@ -31,8 +33,8 @@ class Search {
  public:
   Search(const Table& table, const std::vector<double>& weights, std::span<const int> fold_of,
          const StepwiseOptions& options)
-      : table_(table), weights_(weights), options_(options), left_(table.columns()) {
-    std::iota(left_.begin(), left_.end(), 0);
+      : table_(table), weights_(weights), options_(options), remaining_(table.columns()) {
+    std::iota(remaining_.begin(), remaining_.end(), 0);
     for (int fold = 0; fold <= std::ranges::max(fold_of); ++fold) {
       std::vector<double> learned = weights;
       std::vector<std::size_t> held_out;
@@ -46,10 +48,10 @@ class Search {
     }
   }
 
-  [[nodiscard]] bool exhausted() const { return left_.empty(); }
+  [[nodiscard]] bool exhausted() const { return remaining_.empty(); }
 
   [[nodiscard]] std::pair<std::int32_t, Score> best_candidate() const {
-    const std::vector<std::int32_t> candidates = by_promise();
+    const std::vector<std::int32_t> candidates = ranked_candidates();
     std::vector<Score> scores(candidates.size());
     std::atomic<double> fewest_errors = INFINITY;
     share_out(std::ssize(candidates), options_.threads, [&](std::int64_t i, int /*worker*/) {
@@ -68,7 +70,7 @@ class Search {
   }
 
   void adopt(std::int32_t column) {
-    std::erase(left_, column);
+    std::erase(remaining_, column);
     share_out(std::ssize(folds_), options_.threads, [&](std::int64_t i, int /*worker*/) {
       folds_[i].fit.add_column(column);
       folds_[i].fit.solve();
@@ -76,14 +78,16 @@ class Search {
   }
 
  private:
-  // With the likely winners first, the rest soon have too many errors and are dropped half-scored.
-  [[nodiscard]] std::vector<std::int32_t> by_promise() const {
-    std::vector<double> promise(table_.columns());
-    share_out(std::ssize(left_), options_.threads, [&](std::int64_t i, int /*worker*/) {
-      for (const Fold& fold : folds_) promise[left_[i]] += fold.fit.promise(left_[i]);
+  // The remaining columns, steepest gradient first. Trying the likely best first lets the rest be
+  // abandoned early.
+  [[nodiscard]] std::vector<std::int32_t> ranked_candidates() const {
+    std::vector<double> steepness(table_.columns());
+    share_out(std::ssize(remaining_), options_.threads, [&](std::int64_t i, int /*worker*/) {
+      for (const Fold& fold : folds_)
+        steepness[remaining_[i]] += fold.fit.squared_gradient(remaining_[i]);
     });
-    std::vector<std::int32_t> order = left_;
-    std::ranges::stable_sort(order, std::greater(), [&](std::int32_t j) { return promise[j]; });
+    std::vector<std::int32_t> order = remaining_;
+    std::ranges::stable_sort(order, std::greater(), [&](std::int32_t j) { return steepness[j]; });
     if (options_.shortlist > 0 && options_.shortlist < std::ssize(order)) {
       order.resize(options_.shortlist);
     }
@@ -98,12 +102,12 @@ class Search {
       fit.add_column(column);
       fit.solve();
       for (const std::size_t row : fold.held_out) {
-        int guess = 0;
+        int predicted = 0;
         for (int k = 1; k < table_.classes; ++k) {
-          if (fit.probability(row, k) > fit.probability(row, guess)) guess = k;
+          if (fit.probability(row, k) > fit.probability(row, predicted)) predicted = k;
         }
         const int label = table_.labels[row];
-        if (guess != label) score.errors += weights_[row];
+        if (predicted != label) score.errors += weights_[row];
         score.loss -= weights_[row] * std::log(fit.probability(row, label) + 1e-300);
       }
     }
@@ -113,7 +117,7 @@ class Search {
   const Table& table_;
   const std::vector<double>& weights_;
   const StepwiseOptions& options_;
-  std::vector<std::int32_t> left_;
+  std::vector<std::int32_t> remaining_;
   std::vector<Fold> folds_;
 };
 
@@ -125,13 +129,13 @@ std::vector<std::int32_t> select_stepwise(const Table& table, const std::vector<
   Search search(table, weights, folds, options);
   std::vector<std::int32_t> chosen;
   double errors = INFINITY;
-  while (std::ssize(chosen) < options.most && !search.exhausted()) {
+  while (std::ssize(chosen) < options.max_columns && !search.exhausted()) {
     const auto [column, score] = search.best_candidate();
     if (options.stop_at_plateau && score.errors > errors - kSameErrors) break;
     errors = score.errors;
     search.adopt(column);
     chosen.push_back(column);
-    if (options.report) options.report(static_cast<double>(chosen.size()) / options.most);
+    if (options.report) options.report(static_cast<double>(chosen.size()) / options.max_columns);
   }
   return chosen;
 }

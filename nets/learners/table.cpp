@@ -1,3 +1,4 @@
+// Stratified k-fold assignment and class balancing.
 #include <pith/nets/learners/table.hpp>
 
 #include <algorithm>
@@ -18,11 +19,12 @@ std::map<std::int32_t, std::vector<std::size_t>> shuffled_classes(
 
 }  // namespace
 
-std::vector<int> deal_folds(std::span<const std::int32_t> labels, int folds, std::uint64_t seed) {
+std::vector<int> assign_stratified_folds(std::span<const std::int32_t> labels, int folds,
+                                         std::uint64_t seed) {
   std::vector<int> fold_of(labels.size());
-  int dealt = 0;
+  int assigned = 0;
   for (const auto& [label, rows] : shuffled_classes(labels, {seed, 0})) {
-    for (const std::size_t row : rows) fold_of[row] = dealt++ % folds;
+    for (const std::size_t row : rows) fold_of[row] = assigned++ % folds;
   }
   return fold_of;
 }

@@ -1,3 +1,4 @@
+/// The training table of the classical learners, with stratified folds and class weights.
 #pragma once
 
 #include <cstddef>
@@ -28,15 +29,17 @@ struct Table {
   }
 };
 
-/// Deals each class's rows, shuffled, round the folds. Returns each row's fold.
-std::vector<int> deal_folds(std::span<const std::int32_t> labels, int folds, std::uint64_t seed);
+/// Each row's fold. Each class's rows are shuffled, and then spread evenly over the folds.
+std::vector<int> assign_stratified_folds(std::span<const std::int32_t> labels, int folds,
+                                         std::uint64_t seed);
 
 enum class Balance {
   none,
-  weights,    ///< Each class weighs the same in all, and the mean weight is 1.
-  subsample,  ///< A random part of each class, as large as the smallest, weighs 1, and the rest 0.
+  weights,    ///< Every class has the same total weight, and the mean weight is 1.
+  subsample,  ///< Undersampling: each class keeps as many rows as the smallest has.
 };
 
+/// Each row's sample weight.
 std::vector<double> row_weights(const Table& table, Balance balance, std::uint64_t seed);
 
 }  // namespace pith::nets

@@ -1,3 +1,4 @@
+// Computes the whitening map from the eigenvectors of the within-class correlation matrix.
 #include <pith/nets/learners/whitening.hpp>
 
 #include <algorithm>
@@ -12,8 +13,8 @@
 namespace pith::nets {
 namespace {
 
-// The columns are standardised. This keeps one that happens to be constant in each of a few classes
-// from outweighing all others.
+// Added to each standardised column's within-class variance. Without it, a column that is constant
+// within each class would outweigh all others.
 constexpr double kAddedVariance = 0.01;
 
 }  // namespace
@@ -42,7 +43,7 @@ Whitening::Whitening(const Table& table, double strength) {
     }
   }
 
-  // The symmetric root keeps each mapped feature as near as can be to its plain one.
+  // ZCA whitening: the symmetric inverse square root keeps each feature closest to its original.
   const PrincipalAxes within(residuals, width_);
   map_.resize(width_ * width_);
   for (std::size_t a = 0; a < width_; ++a) {

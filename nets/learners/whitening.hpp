@@ -1,3 +1,4 @@
+/// Within-class whitening with shrinkage, as in regularised linear discriminant analysis.
 #pragma once
 
 #include <cstddef>
@@ -7,26 +8,27 @@
 
 namespace pith::nets {
 
-/// The linear map that turns the features' spread within classes into a unit ball. A penalty then
-/// holds back the directions in which trees of one species differ anyway, as size or a scan's
-/// density make many features do together, and spares the rest.
+/// A linear map that decorrelates the features within each class. Tree size and scan density make
+/// many features vary together within a species. After this map, a penalty on the coefficients
+/// suppresses those directions most.
 class Whitening {
  public:
   static constexpr std::size_t kMaxColumns = 1024;
 
-  /// @param strength  The factor on the correlations, which few rows estimate badly; under 1. With
-  ///                  0 the map is the identity, for any number of columns.
+  /// @param strength  A factor below 1 on the correlations, which few rows estimate badly. With 0
+  /// the map is the identity, for any number of columns.
   Whitening(const Table& table, double strength);
 
   [[nodiscard]] Table applied_to(Table table) const;
 
-  /// Turns LogisticFit's coefficients for the mapped features into those for the plain ones.
+  /// Converts LogisticFit's coefficients for the whitened features to ones for the original
+  /// features.
   [[nodiscard]] std::vector<double> folded_into(std::vector<double> coefficients,
                                                 int classes) const;
 
  private:
   std::size_t width_ = 0;
-  std::vector<double> map_;  ///< [plain, mapped]
+  std::vector<double> map_;  ///< [original, whitened]
 };
 
 }  // namespace pith::nets

@@ -1,26 +1,40 @@
-// BP Net, the DSTCN paper's baseline: two hidden layers on hand-made features, whose widths, rate
-// and weight decay a genetic algorithm chooses.
+// BP Net, the DSTCN paper's baseline: an MLP with two hidden layers on hand-made features. A
+// genetic algorithm chooses the layers' widths, the learning rate and the weight decay.
 #include <algorithm>
 #include <cmath>
 
 #include <fmt/core.h>
 
 #include <pith/datasets/core/draws.hpp>
+#include <pith/nets/engine/losses.hpp>
 #include <pith/nets/engine/optimiser.hpp>
-#include <pith/nets/feature_model.hpp>
 #include <pith/nets/layers/dense.hpp>
 #include <pith/nets/learners/genetic.hpp>
 #include <pith/nets/models/architecture.hpp>
+#include <pith/nets/training/feature_model.hpp>
 #include <pith/ops/error.hpp>
 
 namespace pith::nets {
 namespace {
 
-/// What a genome stands for. Each gene spans its range geometrically.
-struct Design {
+// clang-format off
+constexpr NumberSetting<int> kEpochs{"epochs", {1, 100'000}, "100",
+    "Passes over the trees for each network that is trained"};
+constexpr NumberSetting<int> kBatch{"batch", {1, 65536}, "64",
+    "Trees in a step"};
+constexpr NumberSetting<int> kPopulation{"population", {2, 1000}, "20",
+    "Candidates in each generation of the genetic algorithm"};
+constexpr NumberSetting<int> kGenerations{"generations", {1, 1000}, "10",
+    "Generations of the genetic algorithm"};
+constexpr NumberSetting<int> kTuningFolds{"tuning_folds", {2, 100}, "3",
+    "Cross-validation folds that score a candidate, within the training trees"};
+// clang-format on
+
+/// A decoded genome. Each gene, from 0 to 1, spans its range on a logarithmic scale.
+struct Hyperparameters {
   static constexpr std::int64_t kGenes = 4;
 
-  explicit Design(const Genome& genes)
+  explicit Hyperparameters(const Genome& genes)
       : first(static_cast<int>(std::lround(between(8, 128, genes[0])))),
         second(static_cast<int>(std::lround(between(8, 128, genes[1])))),
         rate(between(1e-3, 3e-2, genes[2])),
@@ -36,11 +50,11 @@ struct Design {
   double decay;
 };
 
-struct Perceptron {
-  Perceptron(int inputs, const Design& design, int classes)
-      : first(Scope(weights) / "first", inputs, design.first),
-        second(Scope(weights) / "second", design.first, design.second),
-        last(Scope(weights) / "logits", design.second, classes) {}
+struct Mlp {
+  Mlp(int inputs, const Hyperparameters& chosen, int classes)
+      : first(Scope(weights) / "first", inputs, chosen.first),
+        second(Scope(weights) / "second", chosen.first, chosen.second),
+        last(Scope(weights) / "logits", chosen.second, classes) {}
 
   Tensor operator()(Pass& pass, const Matrix& rows) const {
     const Normalisation relu{.activation = Activation::relu};
@@ -76,42 +90,42 @@ class BpNet final : public FeatureModel {
   BpNet(Context& context, const Settings& settings, int classes)
       : FeatureModel(context, settings, classes),
         engine_(context),
-        epochs_(settings.integer("epochs", 1, 100'000)),
-        batch_(settings.integer("batch", 1, 65536)),
-        folds_(settings.integer("tuning_folds", 2, 100)),
-        search_{Design::kGenes, settings.integer("population", 2, 1000),
-                settings.integer("generations", 1, 1000)} {}
+        epochs_(settings[kEpochs]),
+        batch_(settings[kBatch]),
+        folds_(settings[kTuningFolds]),
+        search_{Hyperparameters::kGenes, settings[kPopulation], settings[kGenerations]} {}
 
   [[nodiscard]] std::string fit_summary() const override {
-    const Design design(genome_);
+    const Hyperparameters chosen(genome_);
     return fmt::format("hidden layers of {} and {}, rate {:.2g}, weight decay {:.2g}\n",
-                       design.first, design.second, design.rate, design.decay);
+                       chosen.first, chosen.second, chosen.rate, chosen.decay);
   }
 
  private:
-  Arrays learn(Table table, std::uint64_t seed, const Report& report) override {
-    const std::vector<int> folds = deal_folds(table.labels, folds_, seed);
+  Arrays learn(Table table, std::uint64_t seed, const FitProgress& report) override {
+    const std::vector<int> folds = assign_stratified_folds(table.labels, folds_, seed);
     const double trials = 2 + (search_.population - 1) * search_.generations;
     int tried = 0;
     search_.seed = seed;
     const Genome best = evolve(search_, [&](const Genome& genome) {
       report(tried++ / trials);
-      return held_out_loss(table, folds, Design(genome), seed);
+      return held_out_loss(table, folds, Hyperparameters(genome), seed);
     });
     Arrays learned;
     learned.set("genome", best);
-    const auto network = trained(table, rows_where(folds, -1, false), Design(best), seed);
+    const auto network =
+        train_mlp(table, rows_where(folds, -1, false), Hyperparameters(best), seed);
     learned.insert("", network->weights.save(engine_));
     return learned;
   }
 
   void restore(const Arrays& learned) override {
-    const auto genes = learned.get<float>("genome", {Design::kGenes});
+    const auto genes = learned.get<float>("genome", {Hyperparameters::kGenes});
     if (!std::ranges::all_of(genes, [](float gene) { return gene >= 0 && gene <= 1; })) {
       throw Error(ErrorCode::bad_data, "the model's genes are not from 0 to 1");
     }
     genome_.assign(genes.begin(), genes.end());
-    network_ = std::make_unique<Perceptron>(width(), Design(genome_), classes());
+    network_ = std::make_unique<Mlp>(width(), Hyperparameters(genome_), classes());
     network_->weights.load(engine_, learned);
   }
 
@@ -121,6 +135,7 @@ class BpNet final : public FeatureModel {
     return mean_probabilities(engine_.download(logits.value), 1);
   }
 
+  /// The rows that are inside `fold`, or else those outside it.
   static std::vector<std::size_t> rows_where(const std::vector<int>& folds, int fold, bool inside) {
     std::vector<std::size_t> rows;
     for (std::size_t i = 0; i < folds.size(); ++i) {
@@ -129,11 +144,11 @@ class BpNet final : public FeatureModel {
     return rows;
   }
 
-  double held_out_loss(const Table& table, const std::vector<int>& folds, const Design& design,
-                       std::uint64_t seed) {
+  double held_out_loss(const Table& table, const std::vector<int>& folds,
+                       const Hyperparameters& chosen, std::uint64_t seed) {
     double sum = 0;
     for (int fold = 0; fold <= std::ranges::max(folds); ++fold) {
-      const auto network = trained(table, rows_where(folds, fold, false), design, seed);
+      const auto network = train_mlp(table, rows_where(folds, fold, false), chosen, seed);
       const Rows held_out(engine_, table, rows_where(folds, fold, true));
       Pass pass(engine_);
       const Tensor losses = cross_entropy(pass, (*network)(pass, held_out.values), held_out.labels);
@@ -142,13 +157,13 @@ class BpNet final : public FeatureModel {
     return sum;
   }
 
-  std::unique_ptr<Perceptron> trained(const Table& table, std::vector<std::size_t> rows,
-                                      const Design& design, std::uint64_t seed) {
-    auto network = std::make_unique<Perceptron>(width(), design, classes());
+  std::unique_ptr<Mlp> train_mlp(const Table& table, std::vector<std::size_t> rows,
+                                 const Hyperparameters& chosen, std::uint64_t seed) {
+    auto network = std::make_unique<Mlp>(width(), chosen, classes());
     network->weights.initialise(engine_, seed);
     Optimiser optimiser(engine_, network->weights,
-                        {.method = OptimiserOptions::Method::adam, .weight_decay = design.decay});
-    const Schedule schedule{.peak = design.rate, .epochs = static_cast<double>(epochs_)};
+                        {.method = OptimiserOptions::Method::adam, .weight_decay = chosen.decay});
+    const Schedule schedule{.peak = chosen.rate, .epochs = static_cast<double>(epochs_)};
     const std::size_t steps = (rows.size() + batch_ - 1) / batch_;
     Draws draws(seed, 2);
     for (int epoch = 0; epoch < epochs_; ++epoch) {
@@ -171,23 +186,28 @@ class BpNet final : public FeatureModel {
   int folds_;
   GeneticOptions search_;
   Genome genome_;
-  std::unique_ptr<Perceptron> network_;
+  std::unique_ptr<Mlp> network_;
 };
 
 }  // namespace
 
 Architecture bpnet() {
-  const Settings paper{{"features", "ge,ci"}, {"returns", "yes"},   {"epochs", "100"},
-                       {"batch", "64"},       {"population", "20"}, {"generations", "10"},
-                       {"tuning_folds", "3"}};
-  const Settings fast{{"features", "crown"},
-                      {"returns", "no"},
-                      {"epochs", "50"},
-                      {"population", "8"},
-                      {"generations", "4"}};
-  const Settings miniature{{"epochs", "4"}, {"population", "4"}, {"generations", "1"}};
-  return {"bpnet", FeatureInput::defaults().with(paper), fast, make_feature_model<BpNet>,
-          miniature};
+  const SettingSpecs own("Model", {kEpochs, kBatch, kPopulation, kGenerations, kTuningFolds});
+  // clang-format off
+  const Presets presets{
+      // setting      paper    fast     miniature
+      {"features",    "ge,ci", "crown"},
+      {"returns",     "yes",   "no"},
+      {"epochs",      "-",     "50",    "4"},
+      {"population",  "-",     "8",     "4"},
+      {"generations", "-",     "4",     "1"},
+  };
+  // clang-format on
+  return {.name = "bpnet",
+          .summary = "BP Net: a small MLP on hand-made features, tuned by a genetic algorithm",
+          .settings = own.with(FeatureInput::setting_specs()),
+          .presets = presets,
+          .make = make_feature_model<BpNet>};
 }
 
 }  // namespace pith::nets

@@ -1,5 +1,5 @@
-// DGCNN. docs/models/baselines.md has the tables and our reading of the sources.
-#include <algorithm>
+// DGCNN (Wang et al. 2019, doi:10.1145/3326362): four EdgeConv layers, each on the k nearest
+// neighbours in the feature space of the layer before. See docs/models/baselines.md.
 #include <vector>
 
 #include <pith/nets/layers/edge.hpp>
@@ -10,15 +10,22 @@ namespace {
 
 using enum Activation;
 
+// clang-format off
+constexpr NumberSetting<int> kNeighbours{"neighbours", {1, 256}, "20",
+    "Nearest neighbours of a point in each layer; at most points"};
+constexpr NumberSetting<int> kWidth{"width", {1, 512}, "64",
+    "Width of the first two layers. The next two have 2 and 4 times as much."};
+// clang-format on
+
 class Dgcnn : public Network {
  public:
   Dgcnn(const Settings& settings, const PointInput& input, int classes)
-      : neighbours_(settings.integer("neighbours", 1, std::min(input.points(), 256))),
-        width_(settings.integer("width", 1, 512)),
+      : neighbours_(settings[kNeighbours.at_most(input.points())]),
+        width_(settings[kWidth]),
         layers_(make_layers(input.channels())),
         fuse_(Scope(weights) / "fuse", 8 * width_, 16 * width_, leaky_relu),
-        head_(Scope(weights) / "head", 32 * width_, settings.integer("head_width", 2, 4096),
-              classes, leaky_relu, hidden_layers(settings)) {}
+        head_(Scope(weights) / "head", 32 * width_, settings[kHeadWidth], classes, leaky_relu,
+              hidden_layers(settings)) {}
 
   Tensor logits(Pass& pass, const Batch& batch) const override {
     Tensor features = batch.at("features");
@@ -45,7 +52,7 @@ class Dgcnn : public Network {
   }
 
   static ClassifierHead::Layers hidden_layers(const Settings& settings) {
-    const auto rate = static_cast<float>(settings.real("dropout", 0, 0.95));
+    const float rate = settings[kHeadDropout];
     return {{{rate, Bias::without}, {rate, Bias::with}}};
   }
 
@@ -59,14 +66,23 @@ class Dgcnn : public Network {
 }  // namespace
 
 Architecture dgcnn() {
+  const SettingSpecs specs("Network", {kNeighbours, kWidth, kHeadWidth, kHeadDropout});
   // clang-format off
-  const Settings paper{
-      {"neighbours", "20"}, {"width", "64"}, {"head_width", "512"}, {"dropout", "0.5"},
-      {"optimiser", "sgd"}, {"rate", "0.1"}, {"final_rate", "1e-3"}, {"weight_decay", "1e-4"},
-      {"epochs", "250"}, {"batch", "32"}, {"smoothing", "0.2"}};
+  const Presets presets{
+      // setting       paper   fast  miniature
+      {"points",       "-",    "-",  "32"},
+      {"neighbours",   "-",    "12", "4"},
+      {"width",        "-",    "16", "4"},
+      {"epochs",       "250"},
+      {"optimiser",    "sgd"},
+      {"weight_decay", "1e-4"},
+      {"rate",         "0.1"},
+      {"final_rate",   "1e-3"},
+      {"smoothing",    "0.2"},
+  };
   // clang-format on
-  return point_architecture<Dgcnn>("dgcnn", paper, {{"neighbours", "12"}, {"width", "16"}},
-                                   {{"points", "32"}, {"neighbours", "4"}, {"width", "4"}});
+  return point_architecture<Dgcnn>("dgcnn", "DGCNN: dynamic graph convolutions on points", specs,
+                                   presets);
 }
 
 }  // namespace pith::nets

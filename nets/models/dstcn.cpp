@@ -1,32 +1,68 @@
-// DSTCN: slice histograms through two weighted encoders, with a supervised branch between them.
+// DSTCN: a tree's slice histograms go through two Transformer encoders, one weighted by the slices'
+// intensities and one by their heights. An auxiliary head after the first adds deep supervision.
+// See docs/models/dstcn.md.
 #include <optional>
 #include <utility>
 
-#include <pith/nets/engine/weighting.hpp>
+#include <pith/nets/engine/scale_rows.hpp>
 #include <pith/nets/inputs/slices.hpp>
 #include <pith/nets/layers/attention.hpp>
 #include <pith/nets/models/architecture.hpp>
+#include <pith/nets/training/network_model.hpp>
 
 namespace pith::nets {
 namespace {
 
 enum class Supervision { none, fixed, dynamic };
 
+// clang-format off
+constexpr ChoiceSetting<bool> kTokenForEachHistogram{"tokens",
+    {{"slices", false}, {"histograms", true}}, "histograms",
+    "Whether a token is a whole slice or one histogram. Attention takes at most 112 tokens."};
+constexpr SwitchSetting kIntensityEncoder{"intensity_encoder", "yes",
+    "Whether there is an encoder weighted by the slices' mean intensities"};
+constexpr SwitchSetting kHeightEncoder{"height_encoder", "yes",
+    "Whether there is an encoder weighted by the slices' mean heights"};
+constexpr SwitchSetting kWeighting{"weighting", "yes",
+    "Whether an encoder weights its slices"};
+constexpr SwitchSetting kAttention{"attention", "yes",
+    "Whether an encoder has self-attention"};
+constexpr NumberSetting<int> kHeads{"heads", {1, 64}, "4",
+    "Attention heads"};
+constexpr NumberSetting<int> kSequenceHidden{"sequence_hidden", {1, 4096}, "64",
+    "Hidden width of the MLP that computes the slices' weights"};
+constexpr NumberSetting<int> kHidden{"hidden", {1, 8192}, "1024",
+    "Hidden width of the feed-forward blocks"};
+constexpr NumberSetting<int> kHeadFirst{"head_first", {1, 8192}, "4096",
+    "Width of a head's first hidden layer"};
+constexpr NumberSetting<int> kHeadSecond{"head_second", {1, 8192}, "634",
+    "Width of a head's second hidden layer"};
+constexpr NumberSetting<float> kDropout{"dropout", {0, 0.95}, "0",
+    "Dropout in the heads"};
+constexpr SwitchSetting kShortcuts{"shortcuts", "no",
+    "Adds a residual connection around each encoder's norm and block, and shows the heads the "
+    "heights and intensities"};
+constexpr ChoiceSetting<Supervision> kSupervision{"supervision",
+    {{"none", Supervision::none}, {"fixed", Supervision::fixed}, {"dynamic", Supervision::dynamic}},
+    "dynamic",
+    "The auxiliary loss: none, with a fixed weight of 1, or with a weight that adapts after each "
+    "step"};
+// clang-format on
+
 struct Sizes {
   Sizes(const Settings& settings, const SliceInput& input)
       : slices(input.slices()),
-        tokens(slices *
-               (settings.choice<bool>("tokens", {"slices", "histograms"}) ? input.kinds() : 1)),
+        tokens(settings[kTokenForEachHistogram] ? slices * input.kinds() : slices),
         width(slices * input.kinds() * input.components() / tokens),
-        heads(settings.integer("heads", 1, 64)),
-        sequence_hidden(settings.integer("sequence_hidden", 1, 4096)),
-        hidden(settings.integer("hidden", 1, 8192)),
-        head_first(settings.integer("head_first", 1, 8192)),
-        head_second(settings.integer("head_second", 1, 8192)),
-        dropout(static_cast<float>(settings.real("dropout", 0, 0.95))),
-        weighting(settings.choice<bool>("weighting", {"no", "yes"})),
-        attention(settings.choice<bool>("attention", {"no", "yes"})),
-        shortcuts(settings.choice<bool>("shortcuts", {"no", "yes"})) {}
+        heads(settings[kHeads]),
+        sequence_hidden(settings[kSequenceHidden]),
+        hidden(settings[kHidden]),
+        head_first(settings[kHeadFirst]),
+        head_second(settings[kHeadSecond]),
+        dropout(settings[kDropout]),
+        weighting(settings[kWeighting]),
+        attention(settings[kAttention]),
+        shortcuts(settings[kShortcuts]) {}
 
   int slices;
   int tokens;
@@ -66,7 +102,8 @@ class FeedForward {
   float dropout_;
 };
 
-/// A sequence weighs the slices, and a Transformer encoder then mixes their tokens.
+/// Weights each slice's tokens by a softmax that is computed from `sequence`, the name of the
+/// slices' heights or intensities. A Transformer encoder then mixes the tokens.
 class WeightedEncoder {
  public:
   WeightedEncoder(const Scope& scope, const Sizes& s, std::string sequence)
@@ -86,7 +123,7 @@ class WeightedEncoder {
 
   Tensor operator()(Pass& pass, Tensor x, const Batch& batch) const {
     if (weighting_)
-      x = weigh(pass, x, softmax_weights(pass, (*weighting_)(pass, batch.at(sequence_))));
+      x = scale_rows(pass, x, softmax_weights(pass, (*weighting_)(pass, batch.at(sequence_))));
     if (attention_) x = (*attention_)(pass, x);
     const Tensor encoded = feed_forward_(pass, norm_(pass, x));
     return shortcut_ ? add(pass, x, encoded) : encoded;
@@ -104,13 +141,13 @@ class WeightedEncoder {
 class Dstcn final : public Network {
  public:
   Dstcn(const Settings& settings, const SliceInput& input, int classes)
-      : sizes_(settings, input),
-        supervision_(settings.choice<Supervision>("supervision", {"none", "fixed", "dynamic"})) {
+      : sizes_(settings, input), supervision_(settings[kSupervision]) {
+    head_prefixes = {"head.", "branch_head."};
     const Scope scope(weights);
-    if (settings.choice<bool>("intensity_encoder", {"no", "yes"}) && input.has_intensity()) {
+    if (settings[kIntensityEncoder] && input.has_intensity()) {
       encoders_.emplace_back(scope / "intensity", sizes_, "intensities");
     }
-    if (settings.choice<bool>("height_encoder", {"no", "yes"})) {
+    if (settings[kHeightEncoder]) {
       encoders_.emplace_back(scope / "height", sizes_, "heights");
     }
     if (sizes_.shortcuts) sequences_.emplace_back("heights");
@@ -124,7 +161,7 @@ class Dstcn final : public Network {
     if (supervision_ == Supervision::none) return;
     add_head("branch_head");
     branch_.emplace(scope / "branch", sizes_.width, sizes_.hidden, sizes_.hidden, sizes_.width);
-    balance_ = scope.kept("loss_balance", {3}, {1, 0});
+    balance_ = scope.buffer("loss_balance", {3}, {1, 0});
   }
 
   Tensor logits(Pass& pass, const Batch& batch) const override {
@@ -135,7 +172,7 @@ class Dstcn final : public Network {
                 const LossOptions& options) const override {
     if (supervision_ == Supervision::none) return Network::losses(pass, batch, labels, options);
     const auto [main, auxiliary] = both_losses(pass, batch, labels, options, false);
-    return add(pass, main, weigh(pass, auxiliary, {balance_->value.view(0, 1, 1)}));
+    return add(pass, main, scale_rows(pass, auxiliary, {balance_->value.view(0, 1, 1)}));
   }
 
   void after_step(Pass& pass, const Batch& batch, const Indices& labels,
@@ -176,50 +213,59 @@ class Dstcn final : public Network {
   Sizes sizes_;
   Supervision supervision_;
   std::vector<WeightedEncoder> encoders_;
-  std::vector<std::string> sequences_;  ///< Those that the heads see directly.
-  std::vector<FeedForward> heads_;      ///< The backbone's, and then the branch's.
+  std::vector<std::string> sequences_;  ///< The batch's tensors that the heads see directly.
+  std::vector<FeedForward> heads_;      ///< The main head, and then the auxiliary one.
   std::optional<FeedForward> branch_;
-  const Tensor* balance_ = nullptr;
+  const Tensor* balance_ = nullptr;  ///< The state of rebalance_losses().
 };
 
 }  // namespace
 
 Architecture dstcn() {
-  const Settings paper{{"tokens", "histograms"},
-                       {"heads", "4"},
-                       {"sequence_hidden", "64"},
-                       {"hidden", "1024"},
-                       {"head_first", "4096"},
-                       {"head_second", "634"},
-                       {"intensity_encoder", "yes"},
-                       {"height_encoder", "yes"},
-                       {"weighting", "yes"},
-                       {"attention", "yes"},
-                       {"supervision", "dynamic"},
-                       {"shortcuts", "no"},
-                       {"dropout", "0"},
-                       {"batch", "64"},
-                       {"schedule", "constant"},
-                       {"weight_decay", "1e-3"},
-                       {"finish_from", "0.6"}};
-  const Settings fast{{"slices", "6"},        {"bins", "32"},        {"components", "8"},
-                      {"roots", "yes"},       {"ranges", "fixed"},   {"least_radius", "0.7"},
-                      {"most_radius", "0.7"}, {"validation", "0"},   {"scale", "each"},
-                      {"noise", "1"},         {"tokens", "slices"},  {"sequence_hidden", "16"},
-                      {"hidden", "32"},       {"head_first", "128"}, {"head_second", "64"},
-                      {"shortcuts", "yes"},   {"dropout", "0.3"},    {"batch", "32"},
-                      {"epochs", "100"},      {"rate", "2e-3"},      {"weight_decay", "0.1"},
-                      {"smoothing", "0.1"},   {"averaging", "10"},   {"finish_from", "0.95"}};
-  const Settings miniature{
-      {"hidden", "8"}, {"head_first", "16"}, {"head_second", "8"}, {"epochs", "4"}, {"batch", "4"}};
-  return {"dstcn", SliceInput::defaults().with(Recipe::defaults()).with(paper), fast,
-          [](Context& context, const Settings& settings, int classes) {
-            const auto input = std::make_shared<SliceInput>(settings);
-            return std::make_unique<NetworkModel>(
-                context, settings, std::vector<std::shared_ptr<Input>>{input},
-                [=] { return std::make_unique<Dstcn>(settings, *input, classes); });
-          },
-          miniature};
+  const SettingSpecs own("Network", {kTokenForEachHistogram, kIntensityEncoder, kHeightEncoder,
+                                     kWeighting, kAttention, kHeads, kSequenceHidden, kHidden,
+                                     kHeadFirst, kHeadSecond, kDropout, kShortcuts, kSupervision});
+  // clang-format off
+  const Presets presets{
+      // setting          paper       fast      miniature
+      {"slices",          "-",        "6"},
+      {"bins",            "-",        "32"},
+      {"components",      "-",        "8"},
+      {"roots",           "-",        "yes"},
+      {"ranges",          "-",        "fixed"},
+      {"least_radius",    "-",        "0.7"},
+      {"most_radius",     "-",        "0.7"},
+      {"scale",           "-",        "each"},
+      {"noise",           "-",        "1"},
+      {"tokens",          "-",        "slices"},
+      {"sequence_hidden", "-",        "16"},
+      {"hidden",          "-",        "32",     "8"},
+      {"head_first",      "-",        "128",    "16"},
+      {"head_second",     "-",        "64",     "8"},
+      {"dropout",         "-",        "0.3"},
+      {"shortcuts",       "-",        "yes"},
+      {"epochs",          "-",        "-",      "4"},
+      {"batch",           "64",       "32",     "4"},
+      {"weight_decay",    "1e-3",     "0.1"},
+      {"schedule",        "constant"},
+      {"rate",            "-",        "2e-3"},
+      {"finish_from",     "0.6",      "0.95"},
+      {"smoothing",       "-",        "0.1"},
+      {"averaging",       "-",        "10"},
+      {"validation",      "-",        "0"},
+  };
+  // clang-format on
+  const auto make = [](Context& context, const Settings& settings, int classes) {
+    const auto input = std::make_shared<SliceInput>(settings);
+    return std::make_unique<NetworkModel>(
+        context, settings, std::vector<std::shared_ptr<Input>>{input},
+        [=] { return std::make_unique<Dstcn>(settings, *input, classes); });
+  };
+  return {.name = "dstcn",
+          .summary = "DSTCN: Transformer encoders on histograms of a tree's height slices",
+          .settings = own.with(SliceInput::setting_specs()).with(Recipe::setting_specs()),
+          .presets = presets,
+          .make = make};
 }
 
 }  // namespace pith::nets

@@ -1,27 +1,52 @@
-// Multinomial logistic regression on hand-made features, after the multispectral paper.
+// Multinomial logistic regression on hand-made features, with optional stepwise selection and
+// whitening. docs/models/features.md describes it.
 #include <pith/nets/learners/logistic.hpp>
 
 #include <cmath>
 
-#include <pith/nets/feature_model.hpp>
 #include <pith/nets/learners/stepwise.hpp>
 #include <pith/nets/learners/whitening.hpp>
 #include <pith/nets/models/architecture.hpp>
+#include <pith/nets/training/feature_model.hpp>
 
 namespace pith::nets {
 namespace {
+
+// clang-format off
+constexpr NumberSetting<double> kL1{"l1", {0, 1e9}, "1",
+    "The L1 penalty on the coefficients; scikit-learn's 1 / C"};
+constexpr NumberSetting<double> kL2{"l2", {0, 1e9}, "0",
+    "The L2 penalty on the coefficients; scikit-learn's 1 / C"};
+constexpr ChoiceSetting<Balance> kBalance{"balance",
+    {{"none", Balance::none}, {"weights", Balance::weights}, {"subsample", Balance::subsample}},
+    "subsample",
+    "How species are balanced: by weights, or by cutting each at random to the size of the "
+    "rarest"};
+constexpr NumberSetting<double> kWhitening{"whitening", {0, 0.999}, "0",
+    "How far features are decorrelated within species before the penalty; 0 for not at all. For "
+    "up to 1,024 features."};
+constexpr NumberSetting<int> kStepwise{"stepwise", {0, 1000}, "15",
+    "Forward selection adds up to this many features; 0 uses all features"};
+constexpr SwitchSetting kStepwiseStop{"stepwise_stop", "yes",
+    "Whether selection stops once no feature lowers the cross-validated error"};
+constexpr NumberSetting<int> kStepwiseFolds{"stepwise_folds", {2, 100}, "15",
+    "Cross-validation folds of the selection, within the training trees"};
+constexpr NumberSetting<int> kShortlist{"shortlist", {0, 1'000'000}, "32",
+    "A round of selection tries only this many features, those with the steepest gradient; 0 "
+    "tries all"};
+// clang-format on
 
 class LogisticModel final : public FeatureModel {
  public:
   LogisticModel(Context& context, const Settings& settings, int classes)
       : FeatureModel(context, settings, classes),
-        penalties_{settings.real("l1", 0, 1e9), settings.real("l2", 0, 1e9)},
-        balance_(settings.choice<Balance>("balance", {"none", "weights", "subsample"})),
-        whitening_(settings.real("whitening", 0, 0.999)),
-        most_(settings.integer("stepwise", 0, 1000)),
-        stops_(settings.choice<bool>("stepwise_stop", {"no", "yes"})),
-        folds_(settings.integer("stepwise_folds", 2, 100)),
-        shortlist_(settings.integer("shortlist", 0, 1'000'000)) {}
+        penalties_{.l1 = settings[kL1], .l2 = settings[kL2]},
+        balance_(settings[kBalance]),
+        whitening_(settings[kWhitening]),
+        max_features_(settings[kStepwise]),
+        stop_at_plateau_(settings[kStepwiseStop]),
+        folds_(settings[kStepwiseFolds]),
+        shortlist_(settings[kShortlist]) {}
 
   [[nodiscard]] std::string fit_summary() const override {
     std::vector<float> sizes(width());
@@ -29,22 +54,22 @@ class LogisticModel final : public FeatureModel {
       float& size = sizes[i / classes() - 1];
       size = std::hypot(size, coefficients_[i]);
     }
-    return ranking("largest coefficients", sizes);
+    return top_features("largest coefficients", sizes);
   }
 
  private:
-  Arrays learn(Table table, std::uint64_t seed, const Report& report) override {
+  Arrays learn(Table table, std::uint64_t seed, const FitProgress& report) override {
     const std::vector<double> weights = row_weights(table, balance_, seed);
-    if (most_ > 0) {
+    if (max_features_ > 0) {
       const std::vector<std::int32_t> chosen =
-          select_stepwise(table, weights, deal_folds(table.labels, folds_, seed),
+          select_stepwise(table, weights, assign_stratified_folds(table.labels, folds_, seed),
                           {.fit = {penalties_.l1, penalties_.l2, kStepwiseTolerance},
-                           .most = most_,
-                           .stop_at_plateau = stops_,
+                           .max_columns = max_features_,
+                           .stop_at_plateau = stop_at_plateau_,
                            .shortlist = shortlist_,
                            .threads = context().threads(),
                            .report = report});
-      narrow(chosen);
+      select_features(chosen);
       table = table.with_columns(chosen);
     }
     const Whitening whitening(table, whitening_);
@@ -76,8 +101,8 @@ class LogisticModel final : public FeatureModel {
   LogisticOptions penalties_;
   Balance balance_;
   double whitening_;
-  int most_;
-  bool stops_;
+  int max_features_;
+  bool stop_at_plateau_;
   int folds_;
   int shortlist_;
   std::vector<float> coefficients_;  ///< [1 + features, classes], the intercepts first.
@@ -86,20 +111,25 @@ class LogisticModel final : public FeatureModel {
 }  // namespace
 
 Architecture logistic() {
-  const Settings paper{{"features", "multispectral"},
-                       {"returns", "yes"},
-                       {"l1", "1"},
-                       {"l2", "0"},
-                       {"balance", "subsample"},
-                       {"whitening", "0"},
-                       {"stepwise", "15"},
-                       {"stepwise_stop", "yes"},
-                       {"stepwise_folds", "15"},
-                       {"shortlist", "32"}};
-  const Settings fast{{"features", "crown"},  {"returns", "no"},    {"l1", "0"},      {"l2", "30"},
-                      {"balance", "weights"}, {"whitening", "0.6"}, {"stepwise", "0"}};
-  return {"logistic", FeatureInput::defaults().with(paper), fast,
-          make_feature_model<LogisticModel>};
+  const SettingSpecs own("Model", {kL1, kL2, kBalance, kWhitening, kStepwise, kStepwiseStop,
+                                   kStepwiseFolds, kShortlist});
+  // clang-format off
+  const Presets presets{
+      // setting    paper            fast
+      {"features",  "multispectral", "crown"},
+      {"returns",   "yes",           "no"},
+      {"l1",        "-",             "0"},
+      {"l2",        "-",             "30"},
+      {"balance",   "-",             "weights"},
+      {"whitening", "-",             "0.6"},
+      {"stepwise",  "-",             "0"},
+  };
+  // clang-format on
+  return {.name = "logistic",
+          .summary = "Logistic regression on hand-made features",
+          .settings = own.with(FeatureInput::setting_specs()),
+          .presets = presets,
+          .make = make_feature_model<LogisticModel>};
 }
 
 }  // namespace pith::nets

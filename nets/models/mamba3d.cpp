@@ -1,4 +1,5 @@
-// Mamba3D. docs/models/transformers.md has the tables and our reading of the sources.
+// Mamba3D (Han et al. 2024, doi:10.1145/3664647.3681173): each patch of points becomes a token, and
+// blocks of local pooling and two selective scans mix the tokens. See docs/models/transformers.md.
 #include <algorithm>
 #include <string>
 #include <vector>
@@ -6,8 +7,8 @@
 #include <pith/nets/engine/edge_deviation.hpp>
 #include <pith/nets/engine/groups.hpp>
 #include <pith/nets/engine/images.hpp>
-#include <pith/nets/engine/weighting.hpp>
 #include <pith/nets/layers/mamba.hpp>
+#include <pith/nets/layers/patches.hpp>
 #include <pith/nets/models/point_presets.hpp>
 
 namespace pith::nets {
@@ -15,24 +16,44 @@ namespace {
 
 using enum Activation;
 
+// clang-format off
+constexpr NumberSetting<int> kPatches{"patches", {1, 65536}, "128",
+    "Patches of a tree, each of which becomes a token; at most points"};
+constexpr NumberSetting<int> kNeighbours{"neighbours", {1, 256}, "32",
+    "Points in a patch; at most points"};
+constexpr NumberSetting<int> kPatchNeighbours{"patch_neighbours", {1, 256}, "4",
+    "Nearest patches in local norm pooling; at most patches"};
+constexpr NumberSetting<int> kEncoderWidth{"encoder_width", {1, 1024}, "128",
+    "Width of the first layer of the patch encoder and of the position embedding"};
+constexpr NumberSetting<int> kWidth{"width", {1, 4096}, "384",
+    "Width of a token"};
+constexpr NumberSetting<int> kBlocks{"blocks", {1, 64}, "12",
+    "Mamba blocks"};
+constexpr NumberSetting<double> kStochasticDepth{"stochastic_depth", {0, 0.95}, "0.1",
+    "The last block's drop-path rate. It rises linearly from 0 in the first."};
+constexpr NumberSetting<int> kMambaHeadWidth{"head_width", {1, 4096}, "256",
+    "Width of the head's two hidden layers"};
+// clang-format on
+
 Linear mamba_linear(const Scope& scope, int inputs, int outputs) {
-  return {scope, inputs, outputs, Bias::with, kMambaInitial};
+  return {scope, inputs, outputs, Bias::with, kMambaInit};
 }
 
-/// A small PointNet, which makes a token of each patch.
+/// A small PointNet that turns each patch into a token.
 class PatchEncoder {
  public:
   PatchEncoder(const Scope& scope, int inputs, int hidden, int width)
       : first_(scope / "first", inputs, hidden, relu, Bias::with),
         second_(mamba_linear(scope / "second", hidden, 2 * hidden)),
-        of_patch_(scope.trained("third.patch", {4 * hidden, 2 * hidden}, kMambaInitial)),
-        of_point_(scope.trained("third.point", {4 * hidden, 2 * hidden}, kMambaInitial)),
+        patch_weight_(scope.parameter("third.patch", {4 * hidden, 2 * hidden}, kMambaInit)),
+        point_weight_(scope.parameter("third.point", {4 * hidden, 2 * hidden}, kMambaInit)),
         norm_(scope / "third" / "norm", 4 * hidden, relu,
-              scope.trained("third.bias", {4 * hidden}, {})),
+              scope.parameter("third.bias", {4 * hidden}, {})),
         fourth_(mamba_linear(scope / "fourth", 4 * hidden, width)) {}
 
-  /// The third layer sees [the patch's maximum, the point]. Its first half is applied once a patch,
-  /// and its second is composed with the layer before: a quarter of the work.
+  /// The third layer's input is [the patch's maximum, the point]. The first half of its weight is
+  /// applied once for each patch, and the second half is multiplied into the layer before. That
+  /// leaves a quarter of the work.
   Tensor operator()(Pass& pass, const Tensor& points, std::int32_t patch) const {
     const auto maximum = [&](const Linear& layer, const Tensor& x) {
       return normalise_and_pool(pass, linear(pass, x, layer.weight()), patch,
@@ -40,9 +61,9 @@ class PatchEncoder {
           .maximum;
     };
     const Tensor hidden = first_(pass, points);
-    const Tensor shared = linear(pass, maximum(second_, hidden), *of_patch_,
-                                 linear(pass, second_.bias(), *of_point_));
-    const Tensor own = compose(pass, *of_point_, second_.weight());
+    const Tensor shared = linear(pass, maximum(second_, hidden), *patch_weight_,
+                                 linear(pass, second_.bias(), *point_weight_));
+    const Tensor own = matmul(pass, *point_weight_, second_.weight());
     return maximum(fourth_, normalise(pass, add_to_groups(pass, linear(pass, hidden, own), shared),
                                       norm_.with()));
   }
@@ -50,29 +71,30 @@ class PatchEncoder {
  private:
   Dense first_;
   Linear second_;
-  const Tensor* of_patch_;
-  const Tensor* of_point_;
+  const Tensor* patch_weight_;
+  const Tensor* point_weight_;
   BatchNorm norm_;
   Linear fourth_;
 };
 
-/// Local norm pooling, of each patch's token with those of the nearest patches.
+/// The paper's local norm pooling: mixes each patch's token with the tokens of the nearest patches.
 class LocalPooling {
  public:
   LocalPooling(const Scope& scope, int width)
-      : offset_gain_(scope.trained("offset.weight", {width}, {1, 0})),
-        offset_shift_(scope.trained("offset.bias", {width}, {})),
-        centre_gain_(scope.trained("centre.weight", {width}, {1, 0})),
-        centre_shift_(scope.trained("centre.bias", {width}, {})),
+      : offset_gain_(scope.parameter("offset.weight", {width}, {1, 0})),
+        offset_shift_(scope.parameter("offset.bias", {width}, {})),
+        centre_gain_(scope.parameter("centre.weight", {width}, {1, 0})),
+        centre_shift_(scope.parameter("centre.bias", {width}, {})),
         norm_(scope / "norm", 2 * width),
         out_(mamba_linear(scope / "out", 2 * width, width)) {}
 
-  Tensor operator()(Pass& pass, const Tensor& x, const Picks& nearby) const {
+  Tensor operator()(Pass& pass, const Tensor& x, const PointIndices& nearby) const {
     const Tensor scaled = divide_by_edge_deviation(pass, x, {}, nearby);
     const Tensor edges = normalise(pass, {scaled, negate(pass, scaled), nearby},
                                    {.gain = *offset_gain_, .shift = *offset_shift_});
     const Tensor offsets = softmax_sum(pass, edges, 1, nearby, edges);
-    // The other half of an edge is the same for all neighbours, so pooling leaves it as it is.
+    // An edge's other half is the centre's token. It is the same for all neighbours, so pooling
+    // leaves it unchanged.
     const Tensor centres = normalise(pass, x, {.gain = *centre_gain_, .shift = *centre_shift_});
     const Tensor joined = norm_(pass, concat(pass, offsets, centres));
     return normalise(pass, linear(pass, joined, out_.weight()),
@@ -115,7 +137,7 @@ class Block {
         mixer_(scope / "mixer", width),
         drop_rate_(drop_rate) {}
 
-  Tensor operator()(Pass& pass, Tensor x, const Picks& nearby) const {
+  Tensor operator()(Pass& pass, Tensor x, const PointIndices& nearby) const {
     const std::int64_t trees = nearby.clouds;
     Sequences local = Sequences::split(pass, local_norm_(pass, x), trees);
     local.patches = local_(pass, local.patches, nearby);
@@ -134,12 +156,12 @@ class Block {
 
 struct Sizes {
   Sizes(const Settings& settings, int points)
-      : patches(settings.integer("patches", 1, points)),
-        neighbours(settings.integer("neighbours", 1, std::min(points, 256))),
-        patch_neighbours(settings.integer("patch_neighbours", 1, std::min(patches, 256))),
-        encoder(settings.integer("encoder_width", 1, 1024)),
-        width(settings.integer("width", 1, 4096)),
-        head(settings.integer("head_width", 1, 4096)) {}
+      : patches(settings[kPatches.at_most(points)]),
+        neighbours(settings[kNeighbours.at_most(points)]),
+        patch_neighbours(settings[kPatchNeighbours.at_most(patches)]),
+        encoder(settings[kEncoderWidth]),
+        width(settings[kWidth]),
+        head(settings[kMambaHeadWidth]) {}
 
   int patches;
   int neighbours;
@@ -153,22 +175,22 @@ class Mamba3D : public Network {
  public:
   Mamba3D(const Settings& settings, const PointInput& input, int classes)
       : sizes_(settings, input.points()),
-        sampler_(settings, "sampler"),
+        sampler_(settings, kStageSampler),
         encoder_(Scope(weights) / "encoder", input.channels(), sizes_.encoder, sizes_.width),
-        place_first_(mamba_linear(Scope(weights) / "place" / "first", 3, sizes_.encoder)),
-        place_second_(
+        position_first_(mamba_linear(Scope(weights) / "place" / "first", 3, sizes_.encoder)),
+        position_second_(
             mamba_linear(Scope(weights) / "place" / "second", sizes_.encoder, sizes_.width)),
-        class_token_(Scope(weights).trained("class_token", {sizes_.width}, kMambaInitial)),
-        class_place_(Scope(weights).trained("class_place", {sizes_.width}, kMambaInitial)),
+        class_token_(Scope(weights).parameter("class_token", {sizes_.width}, kMambaInit)),
+        class_position_(Scope(weights).parameter("class_place", {sizes_.width}, kMambaInit)),
         norm_(Scope(weights) / "norm", sizes_.width),
         head_first_(Scope(weights) / "head" / "first", 2 * sizes_.width, sizes_.head, relu,
                     Bias::with),
         head_second_(Scope(weights) / "head" / "second", sizes_.head, sizes_.head, relu,
                      Bias::with),
         logits_(mamba_linear(Scope(weights) / "head" / "logits", sizes_.head, classes)),
-        dropout_(static_cast<float>(settings.real("dropout", 0, 0.95))) {
-    const int count = settings.integer("blocks", 1, 64);
-    const double last_rate = settings.real("stochastic_depth", 0, 0.95);
+        dropout_(settings[kHeadDropout]) {
+    const int count = settings[kBlocks];
+    const double last_rate = settings[kStochasticDepth];
     for (int i = 0; i < count; ++i) {
       blocks_.emplace_back(Scope(weights) / "blocks" / std::to_string(i), sizes_.width,
                            static_cast<float>(last_rate * i / std::max(count - 1, 1)));
@@ -179,16 +201,16 @@ class Mamba3D : public Network {
     Positions centres{batch.size, batch.at("positions").value};
     const Patches patches =
         downsample(pass.engine(), centres, sampler_, sizes_.patches, sizes_.neighbours);
-    const Picks nearby =
+    const PointIndices nearby =
         nearest_rows(pass.engine(), centres.xyz, batch.size, sizes_.patch_neighbours);
-    const auto after = [&](const Tensor* first, const Tensor& rest) {
+    const auto prepend = [&](const Tensor* first, const Tensor& rest) {
       const Tensor zeros{pass.engine().filled(batch.size, sizes_.width, 0)};
       return Sequences{add_to_groups(pass, zeros, *first), rest}.joined(pass);
     };
-    const Tensor places = after(class_place_, embed_places(pass, batch, patches));
-    Tensor x = after(class_token_,
-                     encoder_(pass, patch_points(pass, batch, patches, centres), patches.size()));
-    for (const Block& block : blocks_) x = block(pass, add(pass, x, places), nearby);
+    const Tensor positions = prepend(class_position_, embed_positions(pass, batch, patches));
+    Tensor x = prepend(class_token_,
+                       encoder_(pass, patch_points(pass, batch, patches, centres), patches.size()));
+    for (const Block& block : blocks_) x = block(pass, add(pass, x, positions), nearby);
 
     const Sequences last = Sequences::split(pass, norm_(pass, x), batch.size);
     const Tensor both = mean_and_max_over_points(pass, last.patches, batch.size);
@@ -199,7 +221,7 @@ class Mamba3D : public Network {
   }
 
  private:
-  /// Each neighbour's offset from its centre, and then its other channels.
+  /// For each point of each patch: its offset from the centre, and then its other channels.
   static Tensor patch_points(Pass& pass, const Batch& batch, const Patches& patches,
                              const Positions& centres) {
     Tensor offsets = add_to_groups(pass, gather(pass, batch.at("positions"), patches.neighbours),
@@ -210,20 +232,22 @@ class Mamba3D : public Network {
     return concat(pass, offsets, gather(pass, others, patches.neighbours));
   }
 
-  /// From the standardised coordinates, which are of one size in any frame.
-  Tensor embed_places(Pass& pass, const Batch& batch, const Patches& patches) const {
+  /// The position embedding. It takes the standardised coordinates, whose scale is the same in any
+  /// frame.
+  Tensor embed_positions(Pass& pass, const Batch& batch, const Patches& patches) const {
     const Tensor xyz =
         slice_columns(pass, gather(pass, batch.at("features"), patches.centres), 0, 3);
-    return place_second_(pass, normalise(pass, place_first_(pass, xyz), {.activation = swish}));
+    return position_second_(pass,
+                            normalise(pass, position_first_(pass, xyz), {.activation = swish}));
   }
 
   Sizes sizes_;
   Sampler sampler_;
   PatchEncoder encoder_;
-  Linear place_first_;
-  Linear place_second_;
+  Linear position_first_;
+  Linear position_second_;
   const Tensor* class_token_;
-  const Tensor* class_place_;
+  const Tensor* class_position_;
   std::vector<Block> blocks_;
   LayerNorm norm_;
   Dense head_first_;
@@ -235,20 +259,26 @@ class Mamba3D : public Network {
 }  // namespace
 
 Architecture mamba3d() {
+  const SettingSpecs specs(
+      "Network", {kStageSampler, kPatches, kNeighbours, kPatchNeighbours, kEncoderWidth, kWidth,
+                  kBlocks, kStochasticDepth, kMambaHeadWidth, kHeadDropout});
   // clang-format off
-  const Settings paper{
-      {"sampler", "fps"}, {"patches", "128"}, {"neighbours", "32"}, {"patch_neighbours", "4"},
-      {"encoder_width", "128"}, {"width", "384"}, {"blocks", "12"}, {"head_width", "256"},
-      {"dropout", "0.5"}, {"stochastic_depth", "0.1"},
-      {"optimiser", "adamw"}, {"rate", "5e-4"}, {"warm_up", "10"}, {"weight_decay", "0.05"},
-      {"clip", "10"}, {"epochs", "300"}, {"batch", "32"}};
-  const Settings fast{
-      {"patches", "48"}, {"neighbours", "16"}, {"encoder_width", "16"}, {"width", "48"},
-      {"blocks", "2"}};
-  const Settings miniature{
-      {"patches", "12"}, {"neighbours", "6"}, {"encoder_width", "4"}, {"width", "8"}};
+  const Presets presets{
+      // setting        paper   fast  miniature
+      {"patches",       "-",    "48", "12"},
+      {"neighbours",    "-",    "16", "6"},
+      {"encoder_width", "-",    "16", "4"},
+      {"width",         "-",    "48", "8"},
+      {"blocks",        "-",    "2"},
+      {"epochs",        "300"},
+      {"weight_decay",  "0.05"},
+      {"clip",          "10"},
+      {"rate",          "5e-4"},
+      {"warm_up",       "10"},
+  };
   // clang-format on
-  return point_architecture<Mamba3D>("mamba3d", paper, fast, miniature);
+  return point_architecture<Mamba3D>("mamba3d", "Mamba3D: a state space model on patches of points",
+                                     specs, presets);
 }
 
 }  // namespace pith::nets

@@ -1,10 +1,10 @@
-// ResNet-50 and EfficientNetV2-S by themselves, on the crown's photo. See docs/models/backbones.md.
+// ResNet-50 and EfficientNetV2-S as classifiers of a crown's photo. See docs/models/backbones.md.
 #include <pith/nets/inputs/photo.hpp>
 
 #include <pith/nets/layers/backbones.hpp>
 #include <pith/nets/layers/dense.hpp>
 #include <pith/nets/models/architecture.hpp>
-#include <pith/nets/network.hpp>
+#include <pith/nets/training/network_model.hpp>
 #include <pith/nets/training/recipe.hpp>
 
 namespace pith::nets {
@@ -13,16 +13,21 @@ namespace {
 using Kind = Backbone::Kind;
 using Frozen = Backbone::Frozen;
 
+// clang-format off
+constexpr NumberSetting<float> kDropout{"dropout", {0, 0.95}, "0",
+    "Dropout before the linear classifier"};
+// clang-format on
+
 Frozen frozen_part(const Settings& settings, Pretrained pretrained) {
-  const auto wanted = settings.choice<Frozen>("image_frozen", {"no", "yes"});
-  return pretrained == Pretrained::yes ? wanted : Frozen::nothing;
+  const bool frozen = settings[kImageFrozen] && pretrained == Pretrained::yes;
+  return frozen ? Frozen::all_but_last_block : Frozen::nothing;
 }
 
 class PhotoClassifier : public Network {
  public:
   PhotoClassifier(Kind kind, const Settings& settings, Pretrained pretrained, int classes)
       : trunk_(Scope(weights) / "image", kind, settings, frozen_part(settings, pretrained)),
-        dropout_(static_cast<float>(settings.real("dropout", 0, 0.95))),
+        dropout_(settings[kDropout]),
         head_(Scope(weights) / "head", trunk_.features(), classes) {
     backbones.push_back({"image.", [=](const Arrays& state) {
                            return Backbone::from_torchvision(kind, settings, state);
@@ -39,20 +44,24 @@ class PhotoClassifier : public Network {
   Linear head_;
 };
 
-Architecture variant(std::string name, Kind kind, const Settings& paper, const Settings& fast,
-                     const Settings& miniature) {
+Architecture variant(const char* name, const char* summary, Kind kind, const Presets& own) {
   // clang-format off
-  const Settings shared_paper{
-      {"image_frozen", "no"},
-      {"optimiser", "sgd"}, {"rate", "0.1"}, {"weight_decay", "2e-4"},
-      {"epochs", "300"}, {"batch", "8"}};
-  const Settings shared_fast{
-      {"image_size", "64"}, {"image_turns", "yes"}, {"image_frozen", "yes"}, {"dropout", "0.2"},
-      {"optimiser", "adamw"}, {"rate", "3e-3"}, {"warm_up", "3"}, {"weight_decay", "0.05"},
-      {"epochs", "100"}, {"batch", "16"}, {"smoothing", "0.1"},
-      {"averaging", "5"}, {"views", "8"}};
-  const Settings shared_miniature{
-      {"image_size", "34"}, {"warm_up", "0"}, {"epochs", "4"}, {"batch", "4"}, {"views", "2"}};
+  const Presets presets{
+      // setting       paper   fast     miniature
+      {"image_size",   "-",    "64",    "34"},
+      {"image_turns",  "-",    "yes"},
+      {"image_frozen", "-",    "yes"},
+      {"dropout",      "-",    "0.2"},
+      {"epochs",       "300",  "100",   "4"},
+      {"batch",        "8",    "16",    "4"},
+      {"optimiser",    "sgd",  "adamw"},
+      {"weight_decay", "2e-4", "0.05"},
+      {"rate",         "0.1",  "3e-3"},
+      {"warm_up",      "-",    "3",     "0"},
+      {"smoothing",    "-",    "0.1"},
+      {"averaging",    "-",    "5"},
+      {"views",        "-",    "8",     "2"},
+  };
   // clang-format on
   const auto make = [kind](Context& context, const Settings& settings, int classes) {
     return std::make_unique<NetworkModel>(
@@ -62,24 +71,40 @@ Architecture variant(std::string name, Kind kind, const Settings& paper, const S
           return std::make_unique<PhotoClassifier>(kind, settings, pretrained, classes);
         });
   };
-  const Settings defaults =
-      PhotoInput::defaults().with(Backbone::defaults(kind)).with(Recipe::defaults());
-  return {std::move(name), defaults.with(shared_paper).with(paper), shared_fast.with(fast), make,
-          shared_miniature.with(miniature)};
+  return {.name = name,
+          .summary = summary,
+          .settings = SettingSpecs("Network", {kDropout, kImageFrozen})
+                          .with(Backbone::setting_specs(kind))
+                          .with(PhotoInput::setting_specs())
+                          .with(Recipe::setting_specs()),
+          .presets = presets.with(own),
+          .make = make};
 }
 
 }  // namespace
 
 Architecture resnet50() {
-  return variant("resnet50", Kind::resnet50, {{"dropout", "0"}},
-                 {{"image_width", "0.25"}, {"image_depth", "0.25"}},
-                 {{"image_width", "0.0625"}, {"image_depth", "0.25"}});
+  // clang-format off
+  const Presets presets{
+      // setting      paper  fast    miniature
+      {"image_width", "-",   "0.25", "0.0625"},
+      {"image_depth", "-",   "0.25"},
+  };
+  // clang-format on
+  return variant("resnet50", "ResNet-50 on a photo of the crown", Kind::resnet50, presets);
 }
 
 Architecture efficientnetv2_s() {
-  return variant("efficientnetv2-s", Kind::efficientnetv2_s, {{"dropout", "0.2"}},
-                 {{"image_width", "0.35"}, {"image_depth", "0.25"}},
-                 {{"image_width", "0.04"}, {"image_depth", "0.1"}});
+  // clang-format off
+  const Presets presets{
+      // setting      paper  fast    miniature
+      {"image_width", "-",   "0.35", "0.04"},
+      {"image_depth", "-",   "0.25", "0.1"},
+      {"dropout",     "0.2"},
+  };
+  // clang-format on
+  return variant("efficientnetv2-s", "EfficientNetV2-S on a photo of the crown",
+                 Kind::efficientnetv2_s, presets);
 }
 
 }  // namespace pith::nets

@@ -1,8 +1,6 @@
-// PointNet++, with one ball around each centre (SSG) or three (MSG).
-// docs/models/baselines.md has the tables and our reading of the sources.
+// PointNet++ (Qi et al. 2017, doi:10.48550/arXiv.1706.02413), with single-scale grouping (SSG: one
+// ball around each centre) or multi-scale grouping (MSG: three). See docs/models/baselines.md.
 #include <algorithm>
-#include <array>
-#include <cmath>
 #include <vector>
 
 #include <pith/nets/layers/abstraction.hpp>
@@ -11,33 +9,53 @@
 namespace pith::nets {
 namespace {
 
+// clang-format off
+constexpr NumberSetting<float> kBallRadius{"ball_radius", {0.001, 1000}, "0.2",
+    "Scales every ball query radius; 0.2 gives the published ones. In the frame's units."};
+constexpr NumberSetting<int> kNeighbours{"neighbours", {2, 64}, "32",
+    "Scales the points in every ball; 32 gives the published counts"};
+constexpr NumberSetting<int> kWidth{"width", {2, 512}, "64",
+    "Scales every layer before the head; 64 gives the published widths"};
+constexpr NumberListSetting<float> kDropouts{"dropout", 2, {0, 0.95}, "0.4",
+    "Dropout after the head's two hidden layers: one rate for both, or one for each"};
+// clang-format on
+
+/// One ball around each centre, and the MLP on its points.
 struct Scale {
   Ball ball;
   std::vector<int> widths;
 };
 
-/// The scales of both stages, at the published size: ball_radius 0.2, neighbours 32 and width 64.
-using Plan = std::array<std::vector<Scale>, 2>;
+/// The scales of the two stages, at the published size.
+struct Plan {
+  std::vector<Scale> first;
+  std::vector<Scale> second;
+};
 
-Plan single_scale() { return {{{{{0.2F, 32}, {64, 64, 128}}}, {{{0.4F, 64}, {128, 128, 256}}}}}; }
+Plan single_scale() {
+  return {.first = {{.ball = {0.2F, 32}, .widths = {64, 64, 128}}},
+          .second = {{.ball = {0.4F, 64}, .widths = {128, 128, 256}}}};
+}
 
 Plan multi_scale() {
-  return {{{{{0.1F, 16}, {32, 32, 64}}, {{0.2F, 32}, {64, 64, 128}}, {{0.4F, 128}, {64, 96, 128}}},
-           {{{0.2F, 32}, {64, 64, 128}},
-            {{0.4F, 64}, {128, 128, 256}},
-            {{0.8F, 128}, {128, 128, 256}}}}};
+  return {.first = {{.ball = {0.1F, 16}, .widths = {32, 32, 64}},
+                    {.ball = {0.2F, 32}, .widths = {64, 64, 128}},
+                    {.ball = {0.4F, 128}, .widths = {64, 96, 128}}},
+          .second = {{.ball = {0.2F, 32}, .widths = {64, 64, 128}},
+                     {.ball = {0.4F, 64}, .widths = {128, 128, 256}},
+                     {.ball = {0.8F, 128}, .widths = {128, 128, 256}}}};
 }
 
 std::vector<int> resized(std::vector<int> widths, const Settings& settings) {
-  for (int& width : widths) width = width * settings.integer("width", 2, 512) / 64;
+  for (int& width : widths) width = width * settings[kWidth] / 64;
   return widths;
 }
 
 Ball resized(Ball ball, const Settings& settings) {
-  return {ball.radius / 0.2F * static_cast<float>(settings.real("ball_radius", 0.001, 1000)),
-          ball.k * settings.integer("neighbours", 2, 64) / 32};
+  return {ball.radius / 0.2F * settings[kBallRadius], ball.k * settings[kNeighbours] / 32};
 }
 
+/// A set abstraction level. It keeps one point in `stride`, and concatenates its scales' features.
 class Stage {
  public:
   Stage(const Scope& scope, int inputs, int stride, const std::vector<Scale>& scales,
@@ -78,14 +96,13 @@ template <Plan (*plan)()>
 class PointNet2 : public Network {
  public:
   PointNet2(const Settings& settings, const PointInput& input, int classes)
-      : sampler_(settings, "sampler"),
-        first_(Scope(weights) / "first", input.channels() - 3, 2, plan()[0], settings),
-        second_(Scope(weights) / "second", first_.width(), 4, plan()[1], settings),
+      : sampler_(settings, kStageSampler),
+        first_(Scope(weights) / "first", input.channels() - 3, 2, plan().first, settings),
+        second_(Scope(weights) / "second", first_.width(), 4, plan().second, settings),
         whole_(Scope(weights) / "whole", second_.width(), resized({256, 512, 1024}, settings),
                Bias::with),
         head_(Scope(weights) / "head", resized(std::vector{1024}, settings)[0],
-              settings.integer("head_width", 2, 4096), classes, Activation::relu,
-              hidden_layers(settings)) {}
+              settings[kHeadWidth], classes, Activation::relu, hidden_layers(settings)) {}
 
   Tensor logits(Pass& pass, const Batch& batch) const override {
     Positions positions{batch.size, batch.at("positions").value};
@@ -100,9 +117,8 @@ class PointNet2 : public Network {
 
  private:
   static ClassifierHead::Layers hidden_layers(const Settings& settings) {
-    const std::vector<double> rates = settings.reals("dropout", 2, 0, 0.95);
-    return {{{static_cast<float>(rates.front()), Bias::with},
-             {static_cast<float>(rates.back()), Bias::with}}};
+    const std::vector<float> rates = settings[kDropouts];
+    return {{{rates.front(), Bias::with}, {rates.back(), Bias::with}}};
   }
 
   Sampler sampler_;
@@ -113,29 +129,52 @@ class PointNet2 : public Network {
 };
 
 template <Plan (*plan)()>
-Architecture variant(const char* name, const char* dropout, const Settings& fast) {
+Architecture variant(const char* name, const char* summary, const Presets& own) {
+  const SettingSpecs specs(
+      "Network", {kStageSampler, kWidth, kBallRadius, kNeighbours, kHeadWidth, kDropouts});
   // clang-format off
-  const Settings paper{
-      {"sampler", "fps"}, {"ball_radius", "0.2"}, {"neighbours", "32"}, {"width", "64"},
-      {"head_width", "512"}, {"dropout", dropout},
-      {"optimiser", "adam"}, {"rate", "1e-3"}, {"weight_decay", "1e-4"},
-      {"schedule", "steps"}, {"step_epochs", "20"}, {"step_factor", "0.7"},
-      {"epochs", "200"}, {"batch", "24"}};
+  const Presets presets{
+      // setting       paper    fast  miniature
+      {"width",        "-",     "-",  "4"},
+      {"ball_radius",  "-",     "2",  "3"},
+      {"neighbours",   "-",     "-",  "4"},
+      {"epochs",       "200"},
+      {"batch",        "24"},
+      {"optimiser",    "adam"},
+      {"weight_decay", "1e-4"},
+      {"schedule",     "steps"},
+      {"step_epochs",  "20"},
+      {"step_factor",  "0.7"},
+  };
   // clang-format on
-  return point_architecture<PointNet2<plan>>(
-      name, paper, fast, {{"ball_radius", "3"}, {"neighbours", "4"}, {"width", "4"}});
+  return point_architecture<PointNet2<plan>>(name, summary, specs, presets.with(own));
 }
 
 }  // namespace
 
 Architecture pointnet2_ssg() {
-  return variant<single_scale>("pointnet2-ssg", "0.4",
-                               {{"ball_radius", "2"}, {"neighbours", "16"}, {"width", "32"}});
+  // clang-format off
+  const Presets presets{
+      // setting     paper  fast
+      {"width",      "-",   "32"},
+      {"neighbours", "-",   "16"},
+  };
+  // clang-format on
+  return variant<single_scale>("pointnet2-ssg", "PointNet++ with single-scale grouping, on points",
+                               presets);
 }
 
 Architecture pointnet2_msg() {
-  return variant<multi_scale>("pointnet2-msg", "0.4,0.5",
-                              {{"ball_radius", "2"}, {"neighbours", "8"}, {"width", "16"}});
+  // clang-format off
+  const Presets presets{
+      // setting     paper      fast
+      {"width",      "-",       "16"},
+      {"neighbours", "-",       "8"},
+      {"dropout",    "0.4,0.5"},
+  };
+  // clang-format on
+  return variant<multi_scale>("pointnet2-msg", "PointNet++ with multi-scale grouping, on points",
+                              presets);
 }
 
 }  // namespace pith::nets

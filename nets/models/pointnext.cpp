@@ -1,4 +1,5 @@
-// PointNeXt-S. docs/models/baselines.md has the tables and our reading of the sources.
+// PointNeXt-S (Qian et al. 2022, doi:10.48550/arXiv.2206.04670): PointNet++ with residual set
+// abstraction stages. See docs/models/baselines.md.
 #include <algorithm>
 #include <vector>
 
@@ -10,7 +11,18 @@ namespace {
 
 using enum Activation;
 
-/// Halves the points and doubles the width.
+// clang-format off
+constexpr NumberSetting<int> kStages{"stages", {1, 8}, "4",
+    "Stages, each of which halves the points and doubles the width"};
+constexpr NumberSetting<int> kWidth{"width", {1, 4096}, "32",
+    "Width before the first stage. The last stage may have up to 8,192."};
+constexpr NumberSetting<double> kBallRadius{"ball_radius", {0.001, 1000}, "0.15",
+    "The first stage's ball query radius, in the frame's units. It grows by half in each stage."};
+constexpr NumberSetting<int> kNeighbours{"neighbours", {1, 256}, "32",
+    "Points in a ball"};
+// clang-format on
+
+/// A set abstraction with a shortcut. It halves the points and doubles the width.
 class ResidualStage {
  public:
   ResidualStage(const Scope& scope, int inputs, Ball ball)
@@ -39,13 +51,13 @@ class ResidualStage {
 class PointNeXt : public Network {
  public:
   PointNeXt(const Settings& settings, const PointInput& input, int classes)
-      : sampler_(settings, "sampler"),
-        width_(settings.integer("width", 1, 8192 >> settings.integer("stages", 1, 8))),
+      : sampler_(settings, kStageSampler),
+        width_(settings[kWidth.at_most(8192 >> settings[kStages])]),
         stem_(Scope(weights) / "stem", input.channels(), width_),
         stages_(make_stages(settings)),
         whole_(Scope(weights) / "whole", width_, {width_, width_}, Bias::without),
-        head_(Scope(weights) / "head", width_, settings.integer("head_width", 2, 4096), classes,
-              relu, static_cast<float>(settings.real("dropout", 0, 0.95))) {}
+        head_(Scope(weights) / "head", width_, settings[kHeadWidth], classes, relu,
+              settings[kHeadDropout]) {}
 
   Tensor logits(Pass& pass, const Batch& batch) const override {
     Positions positions{batch.size, batch.at("positions").value};
@@ -57,17 +69,17 @@ class PointNeXt : public Network {
 
  private:
   std::vector<ResidualStage> make_stages(const Settings& settings) {
-    double radius = settings.real("ball_radius", 0.001, 1000);
+    double radius = settings[kBallRadius];
     std::vector<ResidualStage> stages;
-    for (int i = 0; i < settings.integer("stages", 1, 8); ++i, width_ *= 2, radius *= 1.5) {
-      const Ball ball{static_cast<float>(radius), settings.integer("neighbours", 1, 256)};
+    for (int i = 0; i < settings[kStages]; ++i, width_ *= 2, radius *= 1.5) {
+      const Ball ball{static_cast<float>(radius), settings[kNeighbours]};
       stages.emplace_back(Scope(weights) / "stages" / std::to_string(i), width_, ball);
     }
     return stages;
   }
 
   Sampler sampler_;
-  int width_;  ///< Of the last layer so far.
+  int width_;  ///< make_stages() raises it from the stem's width to the last stage's.
   Linear stem_;
   std::vector<ResidualStage> stages_;
   CloudAbstraction whole_;
@@ -77,16 +89,25 @@ class PointNeXt : public Network {
 }  // namespace
 
 Architecture pointnext_s() {
+  const SettingSpecs specs("Network", {kStageSampler, kStages, kWidth, kBallRadius, kNeighbours,
+                                       kHeadWidth, kHeadDropout});
   // clang-format off
-  const Settings paper{
-      {"sampler", "fps"}, {"stages", "4"}, {"ball_radius", "0.15"}, {"neighbours", "32"},
-      {"width", "32"}, {"head_width", "512"}, {"dropout", "0.5"},
-      {"optimiser", "adamw"}, {"rate", "2e-3"}, {"final_rate", "1e-4"}, {"weight_decay", "0.05"},
-      {"clip", "10"}, {"epochs", "250"}, {"batch", "32"}, {"smoothing", "0.3"}};
+  const Presets presets{
+      // setting       paper   fast  miniature
+      {"stages",       "-",    "-",  "2"},
+      {"width",        "-",    "16", "4"},
+      {"ball_radius",  "-",    "2",  "3"},
+      {"neighbours",   "-",    "16", "6"},
+      {"epochs",       "250"},
+      {"weight_decay", "0.05"},
+      {"clip",         "10"},
+      {"rate",         "2e-3"},
+      {"final_rate",   "1e-4"},
+      {"smoothing",    "0.3"},
+  };
   // clang-format on
   return point_architecture<PointNeXt>(
-      "pointnext-s", paper, {{"ball_radius", "2"}, {"neighbours", "16"}, {"width", "16"}},
-      {{"stages", "2"}, {"ball_radius", "3"}, {"neighbours", "6"}, {"width", "4"}});
+      "pointnext-s", "PointNeXt-S: a residual PointNet++ on points", specs, presets);
 }
 
 }  // namespace pith::nets

@@ -1,3 +1,4 @@
+// The list of all architectures.
 #include <pith/nets/models/architecture.hpp>
 
 #include <fmt/core.h>
@@ -5,7 +6,7 @@
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/ops/checks.hpp>
 
-// One line a model: the function, in a file of this folder, that returns its Architecture.
+// Each line names a function that returns an Architecture, and is defined in a file of this folder.
 #define PITH_FOR_EACH_ARCHITECTURE(apply) \
   apply(logistic);                        \
   apply(forest);                          \
@@ -48,19 +49,6 @@ const Architecture& architecture_named(std::string_view name) {
     names += (names.empty() ? "" : ", ") + architecture.name;
   }
   detail::reject(fmt::format("no model \"{}\"; there are: {}", printable(name), names));
-}
-
-// NOLINTNEXTLINE(performance-unnecessary-value-param)
-void Model::start_from(StartingWeights weights) {
-  if (weights.image.all().empty() && weights.trained.all().empty()) return;
-  detail::reject("this model takes no starting weights");
-}
-
-Settings Architecture::preset(std::string_view preset_name) const {
-  if (preset_name == "paper") return paper;
-  if (preset_name == "fast") return paper.with(fast);
-  if (preset_name == "miniature") return paper.with(fast).with(miniature);
-  detail::reject(fmt::format("no preset \"{}\"; there are: paper, fast", printable(preset_name)));
 }
 
 }  // namespace pith::nets

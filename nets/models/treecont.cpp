@@ -1,5 +1,6 @@
-// PointConT, and TreeConT: the same network with Tree-FPS and four more input channels.
-// docs/models/treecont.md has the tables and our reading of the papers.
+// PointConT, and TreeConT: the same network with Tree-FPS and four more input channels. Each stage
+// joins a max-pooled MLP branch with attention inside clusters of similar tokens. See
+// docs/models/treecont.md.
 #include <algorithm>
 #include <vector>
 
@@ -7,6 +8,7 @@
 
 #include <pith/nets/layers/attention.hpp>
 #include <pith/nets/layers/edge.hpp>
+#include <pith/nets/layers/global_pool.hpp>
 #include <pith/nets/layers/patches.hpp>
 #include <pith/nets/models/point_presets.hpp>
 #include <pith/ops/checks.hpp>
@@ -16,6 +18,21 @@ namespace {
 
 using enum Activation;
 
+// clang-format off
+constexpr NumberSetting<int> kStages{"stages", {1, 8}, "5",
+    "Stages, each of which halves the points and doubles the width"};
+constexpr NumberSetting<int> kWidth{"width", {1, 4096}, "64",
+    "Width of the first stage. The last stage may have up to 4,096."};
+constexpr NumberSetting<int> kNeighbours{"neighbours", {1, 256}, "16",
+    "Nearest neighbours of each centre"};
+constexpr NumberSetting<int> kCluster{"cluster", {1, kMaxAttentionCluster}, "16",
+    "Tokens in a cluster of attention. points must be this times a power of two."};
+constexpr NumberSetting<int> kHeads{"heads", {1, 64}, "4",
+    "Attention heads. They must divide the width."};
+// clang-format on
+
+/// The paper's high-frequency branch (maximum, then an MLP) and low-frequency branch (mean, then
+/// attention) over each patch's edges, fused by a dense layer.
 class InceptionStage {
  public:
   InceptionStage(const Scope& scope, int inputs, int width, const AttentionOptions& attention)
@@ -40,18 +57,15 @@ class InceptionStage {
   Dense fuse_;
 };
 
-enum class Pooling { max, mean_and_max };
-
 class PointConT : public Network {
  public:
   PointConT(const Settings& settings, const PointInput& input, int classes)
-      : sampler_(settings, "sampler"),
-        neighbours_(settings.integer("neighbours", 1, 256)),
-        pooling_(settings.choice<Pooling>("pooling", {"max", "mean-and-max"})),
+      : sampler_(settings, kStageSampler),
+        neighbours_(settings[kNeighbours]),
+        pooling_(settings[kPooling]),
         stages_(make_stages(settings, input)),
-        head_(Scope(weights) / "head", pooling_ == Pooling::max ? width_ : 2 * width_,
-              settings.integer("head_width", 2, 4096), classes, leaky_relu,
-              static_cast<float>(settings.real("dropout", 0, 0.95))) {}
+        head_(Scope(weights) / "head", pooled_width(pooling_, width_), settings[kHeadWidth],
+              classes, leaky_relu, settings[kHeadDropout]) {}
 
   Tensor logits(Pass& pass, const Batch& batch) const override {
     Positions positions{batch.size, batch.at("positions").value};
@@ -61,16 +75,14 @@ class PointConT : public Network {
           downsample(pass.engine(), positions, sampler_, positions.points() / 2, neighbours_);
       features = stage(pass, features, patches);
     }
-    return head_(pass, pooling_ == Pooling::max
-                           ? max_over_points(pass, features, batch.size)
-                           : mean_and_max_over_points(pass, features, batch.size));
+    return head_(pass, global_pool(pass, features, batch.size, pooling_));
   }
 
  private:
-  /// Each halves the points and doubles the width.
+  /// Each stage halves the points and doubles the width.
   std::vector<InceptionStage> make_stages(const Settings& settings, const PointInput& input) {
-    const int count = settings.integer("stages", 1, 8);
-    const int cluster = settings.integer("cluster", 1, input.points());
+    const int count = settings[kStages];
+    const int cluster = settings[kCluster.at_most(input.points())];
     const int least = std::max(cluster << count, neighbours_ << (count - 1));
     if (input.points() < least || input.points() % (cluster << count) != 0) {
       detail::reject(fmt::format(
@@ -80,9 +92,8 @@ class PointConT : public Network {
     std::vector<InceptionStage> stages;
     for (int i = 0; i < count; ++i) {
       const int inputs = i == 0 ? input.channels() : width_;
-      width_ = settings.integer("width", 1, 8192 >> count) << i;
-      const AttentionOptions attention{input.points() >> (i + 1), cluster,
-                                       settings.integer("heads", 1, 64)};
+      width_ = settings[kWidth.at_most(8192 >> count)] << i;
+      const AttentionOptions attention{input.points() >> (i + 1), cluster, settings[kHeads]};
       stages.emplace_back(Scope(weights) / "stages" / std::to_string(i), inputs, width_, attention);
     }
     return stages;
@@ -96,35 +107,48 @@ class PointConT : public Network {
   ClassifierHead head_;
 };
 
-Architecture variant(std::string name, const Settings& paper, const Settings& fast) {
+Architecture variant(const char* name, const char* summary, const Presets& own) {
+  const SettingSpecs specs("Network", {kStageSampler, kStages, kWidth, kNeighbours, kCluster,
+                                       kHeads, kPooling, kHeadWidth, kHeadDropout});
   // clang-format off
-  const Settings shared_paper{
-      {"points", "4096"},
-      {"stages", "5"}, {"width", "64"}, {"neighbours", "16"}, {"cluster", "16"}, {"heads", "4"},
-      {"pooling", "max"}, {"head_width", "512"}, {"dropout", "0.5"},
-      {"optimiser", "adamw"}, {"rate", "1e-4"}, {"weight_decay", "0.01"}, {"clip", "1"},
-      {"epochs", "300"}, {"batch", "64"}, {"smoothing", "0.2"}};
-  const Settings shared_fast{
-      {"stages", "3"}, {"width", "32"}, {"heads", "2"}, {"pooling", "mean-and-max"}};
+  const Presets presets{
+      // setting       paper   fast            miniature
+      {"points",       "4096"},
+      {"stages",       "-",    "3",            "2"},
+      {"width",        "-",    "32",           "8"},
+      {"neighbours",   "-",    "-",            "6"},
+      {"heads",        "-",    "2"},
+      {"pooling",      "-",    "mean-and-max"},
+      {"epochs",       "300"},
+      {"batch",        "64"},
+      {"weight_decay", "0.01"},
+      {"clip",         "1"},
+      {"rate",         "1e-4"},
+      {"smoothing",    "0.2"},
+  };
   // clang-format on
-  return point_architecture<PointConT>(std::move(name), shared_paper.with(paper),
-                                       shared_fast.with(fast),
-                                       {{"stages", "2"}, {"width", "8"}, {"neighbours", "6"}});
+  return point_architecture<PointConT>(name, summary, specs, presets.with(own));
 }
 
 }  // namespace
 
 Architecture pointcont() {
-  return variant("pointcont", {{"channels", "xyz"}, {"input_sampler", "fps"}, {"sampler", "fps"}},
-                 {});
+  return variant("pointcont", "PointConT: attention inside clusters of similar points", {});
 }
 
 Architecture treecont() {
+  // clang-format off
+  const Presets presets{
+      // setting        paper       fast
+      {"input_sampler", "tree-fps"},
+      {"sampler",       "tree-fps"},
+      {"channels",      "xyz,intensity,descriptors",
+                                    "xyz,intensity,profile,descriptors,verticality,density"},
+  };
+  // clang-format on
   return variant("treecont",
-                 {{"channels", "xyz,intensity,descriptors"},
-                  {"input_sampler", "tree-fps"},
-                  {"sampler", "tree-fps"}},
-                 {{"channels", "xyz,intensity,profile,descriptors,verticality,density"}});
+                 "TreeConT: PointConT with Tree-FPS, on points with intensity and descriptors",
+                 presets);
 }
 
 }  // namespace pith::nets

@@ -1,39 +1,38 @@
-// TSCMDL: PointMLP on a tree's points and ResNet-50 on its crown's photo, joined before the head.
-// docs/models/tscmdl.md has the tables and our reading of the paper.
+// TSCMDL (Liu et al., doi:10.1109/TGRS.2023.3266057): PointMLP on a tree's points and ResNet-50 on
+// its crown's photo, concatenated before the head. See docs/models/tscmdl.md.
 #include <memory>
 
 #include <pith/nets/inputs/photo.hpp>
 #include <pith/nets/layers/backbones.hpp>
 #include <pith/nets/layers/pointmlp.hpp>
-#include <pith/nets/models/architecture.hpp>
-#include <pith/nets/network.hpp>
+#include <pith/nets/models/point_presets.hpp>
 
 namespace pith::nets {
 namespace {
 
 constexpr auto kResNet = Backbone::Kind::resnet50;
 
-/// Its trunks are named as in `pointmlp` and `resnet50`, so that it can start from either.
+/// The two trunks have the weight names of `pointmlp` and `resnet50`, so training can start from
+/// either model.
 class Tscmdl : public Network {
  public:
   Tscmdl(const Settings& settings, const PointInput& input, int classes)
-      : points_(Scope(weights) / "points", settings, input),
+      : points_(Scope(weights) / "points", settings, input.points(), input.channels()),
         image_(Scope(weights) / "image", kResNet, settings),
         point_norm_(Scope(weights) / "point_norm", points_.features(), Activation::none),
         reduction_(Scope(weights) / "reduction", image_.features(), points_.features(),
                    Activation::none, Bias::with),
-        head_(Scope(weights) / "head", 2 * points_.features(),
-              settings.integer("head_width", 2, 4096), classes, Activation::relu,
-              static_cast<float>(settings.real("dropout", 0, 0.95)), Bias::with) {
+        head_(Scope(weights) / "head", 2 * points_.features(), settings[kHeadWidth], classes,
+              Activation::relu, settings[kHeadDropout], Bias::with) {
     backbones.push_back({"image.", [settings](const Arrays& state) {
                            return Backbone::from_torchvision(kResNet, settings, state);
                          }});
   }
 
   Tensor logits(Pass& pass, const Batch& batch) const override {
-    const Tensor shape = normalise(pass, points_(pass, batch), point_norm_.with());
-    const Tensor looks = reduction_(pass, image_(pass, batch.at("image"), batch.size));
-    return head_(pass, concat(pass, shape, looks));
+    const Tensor point_features = normalise(pass, points_(pass, batch), point_norm_.with());
+    const Tensor image_features = reduction_(pass, image_(pass, batch.at("image"), batch.size));
+    return head_(pass, concat(pass, point_features, image_features));
   }
 
  private:
@@ -57,14 +56,24 @@ std::unique_ptr<Model> make_tscmdl(Context& context, const Settings& settings, i
 Architecture pointmlp();
 
 Architecture tscmdl() {
+  // clang-format off
+  const Presets presets{
+      // setting      paper  fast    miniature
+      {"image_size",  "-",   "64",   "34"},
+      {"image_turns", "-",   "yes"},
+      {"image_width", "-",   "0.25", "0.0625"},
+      {"image_depth", "-",   "0.25"},
+      {"epochs",      "-",   "100"},
+  };
+  // clang-format on
   const Architecture points = pointmlp();
-  return {"tscmdl", points.paper.with(PhotoInput::defaults()).with(Backbone::defaults(kResNet)),
-          points.fast.with({{"epochs", "100"},
-                            {"image_size", "64"},
-                            {"image_turns", "yes"},
-                            {"image_width", "0.25"},
-                            {"image_depth", "0.25"}}),
-          make_tscmdl, points.miniature.with({{"image_size", "34"}, {"image_width", "0.0625"}})};
+  return {
+      .name = "tscmdl",
+      .summary = "TSCMDL: PointMLP on points, and ResNet-50 on a photo of the crown",
+      .settings =
+          points.settings.with(PhotoInput::setting_specs()).with(Backbone::setting_specs(kResNet)),
+      .presets = points.presets.with(presets),
+      .make = make_tscmdl};
 }
 
 }  // namespace pith::nets

@@ -1,3 +1,4 @@
+// Makes the augmented copies of the training trees, and applies MMTSCNet's height filter.
 #include <pith/nets/training/augmentation.hpp>
 
 #include <algorithm>
@@ -12,38 +13,58 @@
 #include <pith/datasets/core/parallel.hpp>
 #include <pith/datasets/features/distribution.hpp>
 #include <pith/nets/digest.hpp>
-#include <pith/nets/inputs/kept_cloud.hpp>
-#include <pith/nets/layers/patches.hpp>
-#include <pith/nets/training/descent.hpp>
+#include <pith/nets/engine/sampler.hpp>
+#include <pith/nets/inputs/stored_cloud.hpp>
+#include <pith/nets/training/gradient_trainer.hpp>
 
 namespace pith::nets {
+namespace {
 
-Settings AugmentationOptions::defaults() {
-  return {{"copies", "4"},           {"scale_jitter", "0.2"},  {"mirror", "yes"},
-          {"point_jitter", "0.045"}, {"point_noise", "0.005"}, {"height_filter", "0"},
-          {"most_points", "200000"}};
+// clang-format off
+constexpr NumberSetting<int> kCopies{"copies", {0, 256}, "4",
+    "Augmented copies of each tree of the commonest species; rarer species get more. 0 for none."};
+constexpr NumberSetting<float> kScaleJitter{"scale_jitter", {0, 0.9}, "0.2",
+    "A copy is scaled by up to this fraction, up or down"};
+constexpr SwitchSetting kMirror{"mirror", "yes",
+    "Whether half of the copies are mirrored"};
+constexpr NumberSetting<float> kPointJitter{"point_jitter", {0, 1}, "0.045",
+    "Uniform noise moves a copy's points by up to this many metres along each axis"};
+constexpr NumberSetting<float> kPointNoise{"point_noise", {0, 1}, "0.005",
+    "The standard deviation of further noise on a copy's points, in metres"};
+constexpr NumberSetting<double> kHeightFilter{"height_filter", {0, 100}, "0",
+    "Drops training trees over this many standard deviations from their species' mean height; 0 "
+    "keeps all"};
+constexpr NumberSetting<int> kMostPoints{"most_points", {32, Clouds::kLimit}, "200000",
+    "A tree with more points is first thinned at random, for all inputs"};
+// clang-format on
+
+}  // namespace
+
+SettingSpecs AugmentationOptions::setting_specs() {
+  return {"Augmentation",
+          {kCopies, kScaleJitter, kMirror, kPointJitter, kPointNoise, kHeightFilter, kMostPoints}};
 }
 
 AugmentationOptions::AugmentationOptions(const Settings& settings)
-    : copies(settings.integer("copies", 0, 256)),
-      scale_jitter(static_cast<float>(settings.real("scale_jitter", 0, 0.9))),
-      mirror(settings.choice<bool>("mirror", {"no", "yes"})),
-      point_jitter(static_cast<float>(settings.real("point_jitter", 0, 1))),
-      point_noise(static_cast<float>(settings.real("point_noise", 0, 1))),
-      height_filter(settings.real("height_filter", 0, 100)),
-      most_points(settings.integer("most_points", 32, Clouds::kLimit)) {}
+    : copies(settings[kCopies]),
+      scale_jitter(settings[kScaleJitter]),
+      mirror(settings[kMirror]),
+      point_jitter(settings[kPointJitter]),
+      point_noise(settings[kPointNoise]),
+      height_filter(settings[kHeightFilter]),
+      most_points(settings[kMostPoints]) {}
 
-PointCloud changed_cloud(const Arrays& prepared, const AugmentationOptions& options,
-                         std::uint64_t seed) {
+PointCloud augmented_cloud(const Arrays& prepared, const AugmentationOptions& options,
+                           std::uint64_t seed) {
   Draws draws(seed, 0);
   const double angle = draws.uniform(1, 359) * std::numbers::pi / 180;
   const double scale = draws.uniform(1 - options.scale_jitter, 1 + options.scale_jitter);
-  // After a random turn, one mirror is as good as two.
+  // After a random rotation, mirroring x alone gives every possible reflection.
   const double handedness = options.mirror && draws.below(2) == 1 ? -1 : 1;
   const double cosine = scale * std::cos(angle);
   const double sine = scale * std::sin(angle);
 
-  const std::span<const float> from = kept_points(prepared);
+  const std::span<const float> from = stored_points(prepared);
   std::vector<double> xyz(from.size());
   for (std::size_t at = 0; at < from.size(); at += 3) {
     xyz[at] = handedness * (cosine * from[at] - sine * from[at + 1]);
@@ -54,7 +75,7 @@ PointCloud changed_cloud(const Arrays& prepared, const AugmentationOptions& opti
     value += draws.uniform(-options.point_jitter, options.point_jitter);
     value += options.point_noise * draws.bell();
   }
-  return kept_cloud_at(prepared, xyz);
+  return stored_cloud_at(prepared, xyz);
 }
 
 std::vector<std::int64_t> copy_counts(const Examples& examples, int copies) {
@@ -68,14 +89,14 @@ std::vector<std::int64_t> copy_counts(const Examples& examples, int copies) {
   return counts;
 }
 
-Examples of_usual_height(const Examples& examples, double deviations) {
-  const auto height_of = [](const Example* example) { return kept_sides(example->inputs)[2]; };
+Examples without_height_outliers(const Examples& examples, double deviations) {
+  const auto height_of = [](const Example* example) { return stored_box_size(example->inputs)[2]; };
   std::map<std::int32_t, std::vector<float>> heights;
   for (const Example* example : examples) heights[example->label].push_back(height_of(example));
 
   struct Band {
     double centre;
-    double reach;
+    double half_width;
   };
   std::map<std::int32_t, Band> bands;
   for (const auto& [label, own] : heights) {
@@ -88,7 +109,7 @@ Examples of_usual_height(const Examples& examples, double deviations) {
   Examples usual = examples;
   std::erase_if(usual, [&](const Example* example) {
     const Band& band = bands[example->label];
-    return std::abs(height_of(example) - band.centre) > band.reach;
+    return std::abs(height_of(example) - band.centre) > band.half_width;
   });
   return usual;
 }
@@ -106,7 +127,7 @@ Arrays AugmentingModel::prepare(Context& context, const Tree& tree) const {
     return prepare(context, {select(tree.cloud, some)});
   }
   Arrays prepared = NetworkModel::prepare(context, tree);
-  keep_cloud(tree.cloud, prepared);
+  store_cloud(tree.cloud, prepared);
   return prepared;
 }
 
@@ -116,19 +137,20 @@ std::string AugmentingModel::cache_key() const {
 
 Example AugmentingModel::copy_of(const Example& original, std::uint64_t seed) const {
   Context host({.backend = Backend::cpu, .threads = 1});
-  Example copy{.inputs = prepare(host, {changed_cloud(original.inputs, options_, seed)}),
+  Example copy{.inputs = prepare(host, {augmented_cloud(original.inputs, options_, seed)}),
                .identity = original.identity,
                .label = original.label};
   for (const auto& input : inputs()) input->finish_copy(original.inputs, copy.inputs);
-  drop_kept_cloud(copy.inputs);
+  drop_stored_cloud(copy.inputs);
   return copy;
 }
 
 std::unique_ptr<Trainer> AugmentingModel::start_training(const Examples& examples,
                                                          std::uint64_t seed) {
-  Examples all =
-      options_.height_filter > 0 ? of_usual_height(examples, options_.height_filter) : examples;
-  start_afresh(all, seed);
+  Examples all = options_.height_filter > 0
+                     ? without_height_outliers(examples, options_.height_filter)
+                     : examples;
+  initialise(all, seed);
 
   const std::vector<std::int64_t> counts = copy_counts(all, options_.copies);
   Examples originals;
@@ -145,7 +167,7 @@ std::unique_ptr<Trainer> AugmentingModel::start_training(const Examples& example
   }
   fit_summary_ += '\n';
   for (const Example& copy : copies_) all.push_back(&copy);
-  return make_descent(*this, all, seed);
+  return make_gradient_trainer(*this, all, seed);
 }
 
 }  // namespace pith::nets

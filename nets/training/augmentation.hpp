@@ -1,5 +1,6 @@
-/// Augmentation for a network that sees a tree in several ways. A copy is a changed cloud from
-/// which every input is prepared again, so that all of them show the same tree.
+/// Offline data augmentation, for a network with several inputs. Before training, each tree gets
+/// some rotated, scaled and jittered copies. Every input is prepared again from a copy's points, so
+/// all inputs show the same tree. Rare species get more copies, which balances the classes.
 #pragma once
 
 #include <cstdint>
@@ -7,37 +8,39 @@
 #include <string>
 #include <vector>
 
-#include <pith/nets/network.hpp>
+#include <pith/nets/training/network_model.hpp>
 
 namespace pith::nets {
 
-/// docs/models/mmtscnet.md lists these settings.
+/// augmentation.cpp declares what each of these settings means.
 struct AugmentationOptions {
-  static Settings defaults();
+  static SettingSpecs setting_specs();
 
   explicit AugmentationOptions(const Settings& settings);
 
-  int copies;  ///< Of each tree of the commonest species.
+  int copies;
   float scale_jitter;
   bool mirror;
-  float point_jitter;  ///< In metres, as is the next.
+  float point_jitter;
   float point_noise;
-  double height_filter;  ///< In standard deviations; 0 for none.
+  double height_filter;
   int most_points;
 };
 
-/// The cloud that `prepared` keeps, turned about the vertical, scaled, mirrored and jittered.
-PointCloud changed_cloud(const Arrays& prepared, const AugmentationOptions& options,
-                         std::uint64_t seed);
+/// The cloud stored in `prepared`, rotated about the vertical, scaled, mirrored and jittered.
+PointCloud augmented_cloud(const Arrays& prepared, const AugmentationOptions& options,
+                           std::uint64_t seed);
 
-/// For each example, `copies` times the nearest whole ratio of the commonest species to its own.
+/// How many copies each example gets: `copies` times the rounded ratio of the commonest species'
+/// tree count to that of the example's species.
 std::vector<std::int64_t> copy_counts(const Examples& examples, int copies);
 
-/// Those within `deviations` of their species' mean height. The nearest of a species always stays.
-Examples of_usual_height(const Examples& examples, double deviations);
+/// The examples within `deviations` standard deviations of their species' mean height. The tree
+/// nearest to each mean always stays.
+Examples without_height_outliers(const Examples& examples, double deviations);
 
-/// Trains on its examples and on copies of them. Both the height filter and the copies act inside
-/// start_training(), so neither can reach a validation or test tree.
+/// Trains on its examples and on augmented copies of them. The height filter and the copies act
+/// inside start_training(), so they never touch a validation or test tree.
 class AugmentingModel : public NetworkModel {
  public:
   AugmentingModel(Context& context, const Settings& settings,
@@ -50,7 +53,7 @@ class AugmentingModel : public NetworkModel {
                                                         std::uint64_t seed) override;
   [[nodiscard]] std::string fit_summary() const override { return fit_summary_; }
 
-  /// Those of the latest fit.
+  /// The augmented copies of the latest start_training().
   [[nodiscard]] const std::vector<Example>& copies() const { return copies_; }
 
  private:

@@ -1,16 +1,16 @@
+/// The training recipe: the settings of the optimiser, learning rate, loss and validation, which
+/// all networks share.
 #pragma once
 
-#include <pith/nets/engine/functions.hpp>
+#include <pith/nets/engine/losses.hpp>
 #include <pith/nets/engine/optimiser.hpp>
 #include <pith/nets/model.hpp>
-#include <pith/nets/settings.hpp>
+#include <pith/nets/setting_spec.hpp>
 
 namespace pith::nets {
 
-/// How a network is trained and asked: the settings that docs/training.md lists.
 struct Recipe {
-  /// Each of its settings, for an architecture to start from.
-  static Settings defaults();
+  static SettingSpecs setting_specs();
 
   explicit Recipe(const Settings& settings);
 
@@ -21,10 +21,10 @@ struct Recipe {
   OptimiserOptions optimiser;
   Schedule schedule;
   LossOptions loss;
-  double averaging;  ///< The span, in epochs, of the moving average that predicts; 0 for none.
+  double ema_epochs;  ///< The span of the weights' exponential moving average; 0 for none.
   int views;
-  double validation;  ///< The share of trees that chooses the epoch to keep.
-  int finish_epoch;   ///< From this one on, Nesterov's SGD takes over at a constant rate.
+  double validation;  ///< The fraction of trees held out to choose the best epoch.
+  int finish_epoch;   ///< From this epoch on, Nesterov's SGD takes over at a constant rate.
   double finish_rate;
   double finish_momentum;
 };

@@ -1,3 +1,4 @@
+// Exact Gaussian process inference by a Cholesky factorisation of the covariance matrix.
 #include <pith/nets/tuning/gaussian_process.hpp>
 
 #include <algorithm>
@@ -18,14 +19,14 @@ double dot(const std::vector<double>& a, const std::vector<double>& b) {
   return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
 }
 
-/// Up to a constant, the log density of a value whose logarithm is normal about that of `typical`.
+/// The log density, up to a constant, of a log-normal prior whose median is `typical`.
 double log_prior(double value, double typical, double width) {
   return -std::pow(std::log(value / typical) / width, 2) / 2;
 }
 
 }  // namespace
 
-double Belief::expected_improvement(double best) const {
+double Posterior::expected_improvement(double best) const {
   const double gain = mean - best;
   if (!(deviation > 0)) return std::max(gain, 0.0);
   const double z = gain / deviation;
@@ -56,7 +57,7 @@ GaussianProcess::GaussianProcess(std::vector<Point> points, const std::vector<do
 
 GaussianProcess GaussianProcess::fitted(const std::vector<Point>& points,
                                         const std::vector<double>& values) {
-  // Distances in the cube grow with the root of its dimension, and so must the lengths.
+  // Distances in the unit cube grow with the square root of its dimension, so length scales do too.
   const std::size_t dimensions = points.front().size();
   const double length = 0.4 * std::sqrt(dimensions);
   const Kernel typical{std::vector<double>(dimensions, length)};
@@ -91,13 +92,13 @@ GaussianProcess GaussianProcess::fitted(const std::vector<Point>& points,
   return {points, values, kernel};
 }
 
-Belief GaussianProcess::at(const Point& point) const {
-  std::vector<double> links;
-  links.reserve(points_.size());
-  for (const Point& known : points_) links.push_back(covariance(point, known));
-  whiten(links);
-  return {centre_ + spread_ * dot(links, whitened_),
-          spread_ * std::sqrt(std::max(kernel_.variance - dot(links, links), 0.0))};
+Posterior GaussianProcess::at(const Point& point) const {
+  std::vector<double> covariances;
+  covariances.reserve(points_.size());
+  for (const Point& known : points_) covariances.push_back(covariance(point, known));
+  whiten(covariances);
+  return {centre_ + spread_ * dot(covariances, whitened_),
+          spread_ * std::sqrt(std::max(kernel_.variance - dot(covariances, covariances), 0.0))};
 }
 
 double GaussianProcess::log_likelihood() const {

@@ -1,10 +1,12 @@
+/// Gaussian process regression, the surrogate model of Bayesian optimisation.
 #pragma once
 
 #include <vector>
 
 namespace pith::nets {
 
-struct Belief {
+/// A normal distribution over the function's value at one point.
+struct Posterior {
   double mean = 0;
   double deviation = 0;
 
@@ -12,28 +14,29 @@ struct Belief {
   [[nodiscard]] double expected_improvement(double best) const;
 };
 
-/// Regression with a Matern kernel of order 5/2, on values that it first standardises.
+/// Uses a Matern 5/2 kernel, and standardises the values first.
 class GaussianProcess {
  public:
   using Point = std::vector<double>;
 
   struct Kernel {
-    std::vector<double> lengths;  ///< One for each coordinate.
+    std::vector<double> lengths;  ///< A length scale for each coordinate.
     double variance = 1;
-    double noise = 1e-2;  ///< A variance too, and above 0.
+    double noise = 1e-2;  ///< The variance of the observation noise; above 0.
   };
 
-  /// There is at least one point, and a value for each.
+  /// Needs at least one point, and a value for each.
   GaussianProcess(std::vector<Point> points, const std::vector<double>& values, Kernel kernel);
 
-  /// With the most probable kernel, under a prior that suits points in the unit cube.
+  /// Also chooses the kernel's parameters (MAP estimate), under a prior for points in the unit
+  /// cube.
   static GaussianProcess fitted(const std::vector<Point>& points,
                                 const std::vector<double>& values);
 
-  /// Of the function itself, without the noise.
-  [[nodiscard]] Belief at(const Point& point) const;
+  /// The posterior of the function itself, without observation noise.
+  [[nodiscard]] Posterior at(const Point& point) const;
 
-  /// Of the standardised values.
+  /// The log marginal likelihood of the standardised values.
   [[nodiscard]] double log_likelihood() const;
   [[nodiscard]] const Kernel& kernel() const { return kernel_; }
 
@@ -47,7 +50,7 @@ class GaussianProcess {
   double centre_ = 0;
   double spread_ = 1;
   std::vector<std::vector<double>> factor_;  ///< The rows of Cholesky's L, up to the diagonal.
-  std::vector<double> whitened_;             ///< The standardised values.
+  std::vector<double> whitened_;             ///< L^-1 times the standardised values.
 };
 
 }  // namespace pith::nets

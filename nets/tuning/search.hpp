@@ -1,3 +1,4 @@
+/// Bayesian optimisation of hyperparameters, by expected improvement under a Gaussian process.
 #pragma once
 
 #include <cstdint>
@@ -8,14 +9,15 @@
 
 namespace pith::nets {
 
+/// A finished trial.
 struct Outcome {
-  Settings settings;  ///< As the space gave them.
+  Settings settings;  ///< From Space::settings_at().
   double score = 0;   ///< Higher is better. NaN, for a trial that failed, counts as the worst.
 };
 
-/// Bayesian optimisation. The first few trials are random; each later one is where a Gaussian
-/// process expects the most improvement. The result depends on the arguments alone, so a search
-/// resumes from its outcomes. It is never an earlier trial, and empty once only those are found.
+/// The settings to try next. The first few trials are random, and each later one maximises the
+/// expected improvement. The result depends only on the arguments, so a search can resume from its
+/// outcomes. It never repeats a trial, and is empty if no new one is found.
 std::optional<Settings> next_trial(const Space& space, std::span<const Outcome> outcomes,
                                    std::uint64_t seed);
 

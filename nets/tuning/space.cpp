@@ -1,3 +1,4 @@
+// Parses ranges such as 1e-5..1e-3:log, and converts between settings and positions in them.
 #include <pith/nets/tuning/space.hpp>
 
 #include <algorithm>
@@ -34,6 +35,11 @@ double number_in(std::string_view text) {
       printable(setting), printable(range)));
 }
 
+[[noreturn]] void refuse_value(const Settings& settings, const std::string& name) {
+  detail::reject(fmt::format("the setting {} is \"{}\", which is outside its range", name,
+                             printable(settings.text(name))));
+}
+
 }  // namespace
 
 Space::Space(const Settings& ranges) {
@@ -49,10 +55,10 @@ Space::Space(const Settings& ranges) {
 Space::Axis Space::interval(const std::string& setting, std::string_view range) {
   const bool logarithmic = range.ends_with(kLog);
   const std::string_view ends = range.substr(0, range.size() - (logarithmic ? kLog.size() : 0));
-  const std::size_t seam = ends.find(kTo);
-  if (seam == std::string_view::npos) refuse(setting, range);
-  const std::string_view low = ends.substr(0, seam);
-  const std::string_view high = ends.substr(seam + kTo.size());
+  const std::size_t separator = ends.find(kTo);
+  if (separator == std::string_view::npos) refuse(setting, range);
+  const std::string_view low = ends.substr(0, separator);
+  const std::string_view high = ends.substr(separator + kTo.size());
   const auto is_whole = [](std::string_view text) {
     return text.find_first_not_of("-0123456789") == std::string_view::npos;
   };
@@ -76,28 +82,30 @@ Space::Axis Space::choices(const std::string& setting, std::string_view range) {
   return axis;
 }
 
-std::size_t Space::Axis::choice_at(double share) const {
-  return std::min(static_cast<std::size_t>(share * choices.size()), choices.size() - 1);
+std::size_t Space::Axis::choice_at(double fraction) const {
+  return std::min(static_cast<std::size_t>(fraction * choices.size()), choices.size() - 1);
 }
 
-// A whole number owns the half unit on each side of it, so the ends are drawn as often as the rest.
-double Space::Axis::number_at(double share) const {
+// An integer range is widened by a half at each end, so that its ends are drawn as often as the
+// rest.
+double Space::Axis::number_at(double fraction) const {
   const double from = whole ? low - 0.5 : low;
   const double to = whole ? high + 0.5 : high;
-  const double value = logarithmic ? from * std::pow(to / from, share) : std::lerp(from, to, share);
+  const double value =
+      logarithmic ? from * std::pow(to / from, fraction) : std::lerp(from, to, fraction);
   return std::clamp(whole ? std::round(value) : value, low, high);
 }
 
-double Space::Axis::share_of(double number) const {
+double Space::Axis::fraction_of(double number) const {
   const double from = whole ? low - 0.5 : low;
   const double to = whole ? high + 0.5 : high;
   return logarithmic ? std::log(number / from) / std::log(to / from)
                      : (number - from) / (to - from);
 }
 
-std::string Space::Axis::text_at(double share) const {
-  if (!choices.empty()) return choices[choice_at(share)];
-  const double value = number_at(share);
+std::string Space::Axis::text_at(double fraction) const {
+  if (!choices.empty()) return choices[choice_at(fraction)];
+  const double value = number_at(fraction);
   if (whole) return fmt::format("{:.0f}", value + 0.0);
   const double narrowness = std::log10(std::max(std::abs(low), std::abs(high)) / (high - low));
   const int digits = std::clamp(3 + static_cast<int>(std::lround(narrowness)), 3, 17);
@@ -111,8 +119,7 @@ Settings Space::settings_at(const Position& position) const {
     values[axes_[i].setting] += (follows ? "," : "") + axes_[i].text_at(position[i]);
   }
   Settings settings;
-  for (const auto& [name, value] : values)
-    settings = settings.with({{name.c_str(), value.c_str()}});
+  for (const auto& [name, value] : values) settings.set(name, value);
   return settings;
 }
 
@@ -123,18 +130,15 @@ Position Space::position_of(const Settings& settings) const {
     const Axis& axis = axes_[i];
     item = i > 0 && axes_[i - 1].setting == axis.setting ? item + 1 : 0;
     if (!axis.choices.empty()) {
-      const auto place =
-          settings.choice<std::size_t>(axis.setting, {axis.choices.begin(), axis.choices.end()});
-      position.push_back((place + 0.5) / axis.choices.size());
+      const auto found = std::ranges::find(axis.choices, settings.text(axis.setting));
+      if (found == axis.choices.end()) refuse_value(settings, axis.setting);
+      position.push_back((found - axis.choices.begin() + 0.5) / axis.choices.size());
       continue;
     }
     const std::vector<std::string_view> items = split_names(settings.text(axis.setting));
     const double number = item < items.size() ? number_in(items[item]) : NAN;
-    if (!(number >= axis.low && number <= axis.high)) {
-      detail::reject(fmt::format("the setting {} is \"{}\", which is outside its range",
-                                 axis.setting, printable(settings.text(axis.setting))));
-    }
-    position.push_back(axis.share_of(number));
+    if (!(number >= axis.low && number <= axis.high)) refuse_value(settings, axis.setting);
+    position.push_back(axis.fraction_of(number));
   }
   return position;
 }
@@ -144,7 +148,8 @@ std::vector<double> Space::coordinates_of(const Position& position) const {
   for (std::size_t i = 0; i < axes_.size(); ++i) {
     const Axis& axis = axes_[i];
     if (axis.choices.empty()) {
-      coordinates.push_back(axis.whole ? axis.share_of(axis.number_at(position[i])) : position[i]);
+      coordinates.push_back(axis.whole ? axis.fraction_of(axis.number_at(position[i]))
+                                       : position[i]);
     } else if (axis.ordered) {
       coordinates.push_back(axis.choice_at(position[i]) / (axis.choices.size() - 1.0));
     } else {

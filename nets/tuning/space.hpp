@@ -1,3 +1,4 @@
+/// The search space of hyperparameter tuning, and its mapping to and from the unit cube.
 #pragma once
 
 #include <cstddef>
@@ -9,7 +10,7 @@
 
 namespace pith::nets {
 
-/// From 0 to 1 on each axis of a Space.
+/// A point of a Space: a number from 0 to 1 for each axis.
 using Position = std::vector<double>;
 
 /// The values that some settings may take. Each has a range in one of these forms:
@@ -21,34 +22,34 @@ using Position = std::vector<double>;
 ///     0.1..0.3,1..2.5  a list of numbers, each with a range of its own
 class Space {
  public:
-  /// Throws invalid_argument for a range in no such form.
+  /// Throws invalid_argument for a range that has none of these forms.
   explicit Space(const Settings& ranges);
 
   [[nodiscard]] std::size_t axes() const { return axes_.size(); }
 
-  /// Numbers are rounded to a few digits.
+  /// The settings at a position. Numbers are rounded to a few digits.
   [[nodiscard]] Settings settings_at(const Position& position) const;
-  /// Its inverse. Throws invalid_argument for a value outside its range.
+  /// The inverse of settings_at(). Throws invalid_argument for a value outside its range.
   [[nodiscard]] Position position_of(const Settings& settings) const;
 
-  /// Coordinates in which like settings are close. Positions that give the same choice coincide,
-  /// and choices that are not numbers are all equally far apart.
+  /// The encoding that the Gaussian process sees. Positions that give the same choice coincide.
+  /// Choices that are not numbers are one-hot encoded, so all are equally far apart.
   [[nodiscard]] std::vector<double> coordinates_of(const Position& position) const;
 
  private:
   struct Axis {
     std::string setting;
-    std::vector<std::string> choices = {};  ///< If there are none, it is an interval.
-    bool ordered = true;
+    std::vector<std::string> choices = {};  ///< Empty if the axis is an interval.
+    bool ordered = true;                    ///< False if the choices are not numbers.
     double low = 0;
     double high = 0;
     bool logarithmic = false;
     bool whole = false;
 
-    [[nodiscard]] std::size_t choice_at(double share) const;
-    [[nodiscard]] double number_at(double share) const;
-    [[nodiscard]] double share_of(double number) const;
-    [[nodiscard]] std::string text_at(double share) const;
+    [[nodiscard]] std::size_t choice_at(double fraction) const;
+    [[nodiscard]] double number_at(double fraction) const;
+    [[nodiscard]] double fraction_of(double number) const;
+    [[nodiscard]] std::string text_at(double fraction) const;
   };
 
   static Axis interval(const std::string& setting, std::string_view range);

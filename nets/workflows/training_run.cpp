@@ -1,3 +1,4 @@
+// Runs and validates one epoch at a time, and writes the model, the log and the checkpoint.
 #include <pith/nets/workflows/training_run.hpp>
 
 #include <algorithm>
@@ -113,7 +114,8 @@ void TrainingRun::run_epoch(const std::function<void(double)>& report) {
     if (record_.finished) model_.load(best_);
     return;
   }
-  // The checkpoint comes last. Cut off before it, the epoch is run again and writes the same files.
+  // Write the checkpoint last. If the process dies before that, resuming repeats this epoch and
+  // writes the same files.
   if (best || record_.finished) write_model_file(files_.model, {record_, best_});
   write_log();
   if (!record_.finished) return write_checkpoint(std::move(state));

@@ -1,3 +1,5 @@
+/// The loop over epochs for any model: validation, the best epoch, early stopping, checkpoints and
+/// resuming.
 #pragma once
 
 #include <filesystem>
@@ -10,7 +12,7 @@
 
 namespace pith::nets {
 
-/// With no model, nothing is written.
+/// The files of a run. If `model` is empty, none is written.
 struct RunFiles {
   std::filesystem::path model;       ///< Always the best epoch so far.
   std::filesystem::path checkpoint;  ///< All that resume() needs; removed at the end.
@@ -20,31 +22,32 @@ struct RunFiles {
 /// Whether `epoch` is at least as good as `other` on the validation trees.
 bool is_no_worse(const Epoch& epoch, const Epoch& other, Criterion criterion);
 
-/// Fits any model epoch by epoch, and keeps the epoch with the best score on the validation
-/// trees; without any, the last. Whenever the process ends, the files are whole and the run can go
-/// on from them to the very model that it would have reached.
+/// Trains a model, and keeps the epoch with the best validation score, or the last if there are no
+/// validation trees. Whenever the process is killed, the files are complete, and a resumed run
+/// reaches exactly the model that an unbroken run would.
 class TrainingRun {
  public:
-  /// @param record  Its architecture, settings, classes and seed, and what start_from_files() adds.
+  /// @param record  Gives the architecture, settings, classes, seed and what start_from_files()
+  /// adds.
   TrainingRun(Model& model, ModelRecord record, Examples training, Examples validation,
               RunFiles files);
 
-  /// Takes up where the checkpoint or a finished model left off, and says whether there was one.
-  /// One from other settings, trees or another seed is an error.
+  /// Continues from the checkpoint or from a finished model, and returns whether there was one.
+  /// Throws if that file is from other settings, other trees or another seed.
   bool resume();
 
   [[nodiscard]] const ModelRecord& record() const { return record_; }
   [[nodiscard]] int epochs() const { return trainer_->epochs(); }
 
   /// Throws bad_data, and writes nothing, if the loss or the model is no longer finite. After the
-  /// last epoch record().finished is set, and the model is the kept one.
+  /// last epoch, record().finished is set and the model holds the best epoch's weights.
   ///
   /// @param report  See Trainer::run_epoch().
   void run_epoch(const std::function<void(double)>& report);
 
  private:
   void validate(Epoch& epoch);
-  /// The number of the last epoch that raised the score which patience watches.
+  /// The last epoch that improved the score used for early stopping.
   [[nodiscard]] std::int64_t last_gain() const;
   [[nodiscard]] std::string difference_from(const ModelRecord& earlier) const;
   void write_checkpoint(Arrays state) const;
@@ -57,7 +60,7 @@ class TrainingRun {
   RunFiles files_;
   std::unique_ptr<Trainer> trainer_;
   Arrays best_;
-  std::vector<double> seconds_;  ///< Kept out of the model file, whose bytes the seed decides.
+  std::vector<double> seconds_;  ///< Not in the model file, so that its bytes repeat.
 };
 
 }  // namespace pith::nets

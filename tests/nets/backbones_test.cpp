@@ -69,8 +69,10 @@ void expect_torchvisions_features(Kind kind, const Arrays& state, const std::str
   Context context({.backend = Backend::cpu, .threads = 1});
   Engine engine(context);
   Weights weights;
-  const Backbone trunk(weights, kind, Backbone::defaults(kind), Frozen::all_but_last_block);
-  weights.load(engine, Backbone::from_torchvision(kind, Backbone::defaults(kind), state));
+  const Backbone trunk(weights, kind, Backbone::setting_specs(kind).defaults(),
+                       Frozen::all_but_last_block);
+  weights.load(engine,
+               Backbone::from_torchvision(kind, Backbone::setting_specs(kind).defaults(), state));
   std::vector<float> pixels = test::uniform(0, std::int64_t{2} * 224 * 224 * 3, 2);
   for (std::size_t i = pixels.size() / 2; i < pixels.size(); ++i) pixels[i] /= 4;
   Pass pass(engine);
@@ -96,7 +98,7 @@ TEST(ImageWeights, MayBeOfHalfPrecision) {
 
 std::string refusal(Kind kind, const Arrays& state, const Settings& changes = {}) {
   try {
-    Backbone::from_torchvision(kind, Backbone::defaults(kind).with(changes), state);
+    Backbone::from_torchvision(kind, Backbone::setting_specs(kind).defaults().with(changes), state);
   } catch (const Error& error) {
     EXPECT_EQ(error.code(), ErrorCode::bad_data);
     return error.what();
@@ -122,8 +124,9 @@ TEST(Freezing, LeavesTheLastBlockAndTheTopToTrain) {
   for (const auto& [kind, count] :
        {std::pair(Kind::resnet50, 4'462'592), std::pair(Kind::efficientnetv2_s, 1'335'360)}) {
     Weights weights;
-    const Backbone trunk(weights, kind, Backbone::defaults(kind), Frozen::all_but_last_block);
-    EXPECT_EQ(weights.trained_count(), count);
+    const Backbone trunk(weights, kind, Backbone::setting_specs(kind).defaults(),
+                         Frozen::all_but_last_block);
+    EXPECT_EQ(weights.parameter_count(), count);
   }
 }
 
@@ -133,8 +136,9 @@ TEST(Freezing, KeepsNothingForTheBackwardPass) {
       Context context({.backend = Backend::cpu, .threads = 1});
       Engine engine(context);
       Weights weights;
-      const Backbone trunk(weights, kind, Backbone::defaults(kind).with({{"image_width", "0.125"}}),
-                           frozen);
+      const Backbone trunk(
+          weights, kind, Backbone::setting_specs(kind).defaults().with({{"image_width", "0.125"}}),
+          frozen);
       weights.initialise(engine, 1);
       weights.enable_gradients(engine);
       const Tensor pixels{engine.upload(test::uniform(0, std::int64_t{2} * 96 * 96 * 3), 3)};

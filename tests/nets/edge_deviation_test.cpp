@@ -17,7 +17,7 @@ const test::Cases kLayers([] {
                                     test::random_picks(pass, x, 5));
   }));
   test::check_layer(test::function("edge_deviation_of_all", [](Pass& pass, const Tensor& x) {
-    Picks neighbours = test::random_picks(pass, x, 6);
+    PointIndices neighbours = test::random_picks(pass, x, 6);
     neighbours.indices = neighbours.indices.view(0, x.rows(), 3);
     return divide_by_edge_deviation(pass, x, {}, neighbours);
   }));
@@ -26,9 +26,9 @@ const test::Cases kLayers([] {
                                          Activation::swish);
                        const BatchNorm norm(scope / "norm", size.width, Activation::swish);
                        return [=](Pass& pass, const Tensor& x) {
-                         const Tensor shortcut = remade_once(first(pass, x));
+                         const Tensor shortcut = recompute_once(first(pass, x));
                          Normalisation how = norm.with(shortcut);
-                         how.remake_residual = true;
+                         how.recompute_residual = true;
                          return first(pass, normalise(pass, first(pass, shortcut), how));
                        };
                      }});

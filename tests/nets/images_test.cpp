@@ -21,7 +21,7 @@ Images two_images(const Tensor& x) { return {x, static_cast<std::int32_t>(x.rows
 Layer convolution(const std::string& name, Filter filter, int outputs) {
   return {name, [=](const Scope& scope, Size size) -> test::Forward {
             const std::int64_t taps = std::int64_t{filter.size} * filter.size;
-            const Tensor* weight = scope.trained(
+            const Tensor* weight = scope.parameter(
                 "weight",
                 filter.depthwise ? Shape{size.width, taps} : Shape{outputs, taps * size.width}, {});
             return [=](Pass& pass, const Tensor& x) {

@@ -18,7 +18,7 @@ void expect_finite_differences(const Layer& layer, Size size) {
   int kinked = 0;
   int large = 0;
   for (const Weights::Entry& entry : rig.weights.entries()) {
-    if (entry.role != Weights::Role::trained) continue;
+    if (entry.role != Weights::Role::parameter) continue;
     const Matrix gradient = entry.tensor.gradient->take(rig.engine);
     for (std::int64_t i = 0; i < gradient.size(); ++i, ++checked) {
       float& value = entry.tensor.value.data()[i];
@@ -46,7 +46,7 @@ Layer function(std::string name, const Forward& forward) {
   return {std::move(name), [=](const Scope& /*scope*/, Size /*size*/) { return forward; }};
 }
 
-Picks random_picks(Pass& pass, const Tensor& x, int each) {
+PointIndices random_picks(Pass& pass, const Tensor& x, int each) {
   const auto points = static_cast<std::int32_t>(x.rows() / 2);
   std::vector<std::int32_t> indices(x.rows() / 2 * each);
   for (std::size_t i = 0; i < indices.size(); ++i) {

@@ -32,7 +32,7 @@ struct Layer {
 Layer function(std::string name, const Forward& forward);
 
 /// `each` points for half as many queries as there are points, in both clouds of `x`.
-nets::Picks random_picks(nets::Pass& pass, const nets::Tensor& x, int each);
+nets::PointIndices random_picks(nets::Pass& pass, const nets::Tensor& x, int each);
 
 /// Adds the test "Gradients.<name>" at one size, and a row of the table of cases at another.
 void check_layer(const Layer& layer, Size for_differences = {24, 3}, Size for_table = {40, 35});
@@ -48,7 +48,7 @@ class Rig {
  public:
   Rig(Context& context, const Layer& layer, Size size)
       : engine(context),
-        input_(nets::Scope(weights).trained("x", {size.rows, size.width}, {})),
+        input_(nets::Scope(weights).parameter("x", {size.rows, size.width}, {})),
         forward_(layer.make(nets::Scope(weights) / "layer", size)),
         training_(layer.training) {
     seed_weights(engine, weights);

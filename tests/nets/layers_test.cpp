@@ -5,8 +5,9 @@
 
 #include <gmock/gmock.h>
 
+#include <pith/nets/engine/losses.hpp>
 #include <pith/nets/engine/optimiser.hpp>
-#include <pith/nets/engine/weighting.hpp>
+#include <pith/nets/engine/scale_rows.hpp>
 #include <pith/nets/layers/attention.hpp>
 #include <pith/nets/layers/edge.hpp>
 #include <pith/tests/nets/layer_checks.hpp>
@@ -99,7 +100,7 @@ std::vector<Layer> layers() {
       function("SequenceWeighting",
                [](Pass& pass, const Tensor& x) {
                  const Tensor sequences = reshape(pass, slice_columns(pass, x, 0, 1), x.rows() / 4);
-                 return weigh(pass, x, softmax_weights(pass, sequences));
+                 return scale_rows(pass, x, softmax_weights(pass, sequences));
                }),
       // One gradient goes to two tensors, and each then adds to it or overwrites it.
       function("SharedGradients", [](Pass& pass, const Tensor& x) {
@@ -137,7 +138,7 @@ const test::Cases kCases([] {
   test::add_case("Optimiser", "ClipsALongGradient", [](test::Run& run) {
     Engine engine(run.context());
     Weights weights;
-    (void)Scope(weights).trained("w", {70001}, {});
+    (void)Scope(weights).parameter("w", {70001}, {});
     weights.initialise(engine, 0);
     Optimiser optimiser(engine, weights, {.method = OptimiserOptions::Method::sgd, .clip = 50});
     engine.upload<float>(uniform(0, 70001), weights.gradients());
@@ -163,7 +164,7 @@ TEST_P(Layers, BatchNormKeepsASmallVarianceBesideALargeMean) {
 
 TEST_P(Layers, AFirstStepCanReplaceTheRunningStatistics) {
   Engine engine(run().context());
-  Pass pass(engine, {.training = true, .least_momentum = 1});
+  Pass pass(engine, {.training = true, .min_momentum = 1});
   const Normalisation how{engine.filled(1, 1, 0), engine.filled(1, 1, 1)};
   normalise(pass, Tensor{engine.upload<float>({1, 3, 5}, 1)}, how);
   EXPECT_FLOAT_EQ(engine.download(how.running_mean)[0], 3);

@@ -47,13 +47,13 @@ TEST(Logistic, WithOnlyInterceptsGivesTheWeightedShares) {
 TEST(Stepwise, FindsTheTwoColumnsThatMatterAtAnyThreadCount) {
   const Table table = quadrants(200, 1);
   const std::vector<double> weights(200, 1);
-  const std::vector<int> folds = deal_folds(table.labels, 5, 0);
-  const auto chosen = select_stepwise(table, weights, folds, {.most = 10});
+  const std::vector<int> folds = assign_stratified_folds(table.labels, 5, 0);
+  const auto chosen = select_stepwise(table, weights, folds, {.max_columns = 10});
   ASSERT_GE(chosen.size(), 2);
   EXPECT_LT(chosen.size(), 6) << "it did not stop";
   EXPECT_THAT(std::span(chosen).first(2), UnorderedElementsAre(3, 7));
-  EXPECT_EQ(select_stepwise(table, weights, folds, {.most = 10, .threads = 3}), chosen);
-  EXPECT_THAT(select_stepwise(table, weights, folds, {.most = 2, .shortlist = 2}),
+  EXPECT_EQ(select_stepwise(table, weights, folds, {.max_columns = 10, .threads = 3}), chosen);
+  EXPECT_THAT(select_stepwise(table, weights, folds, {.max_columns = 2, .shortlist = 2}),
               UnorderedElementsAre(3, 7));
 }
 

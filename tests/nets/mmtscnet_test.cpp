@@ -5,7 +5,7 @@
 
 #include <gmock/gmock.h>
 
-#include <pith/nets/inputs/kept_cloud.hpp>
+#include <pith/nets/inputs/stored_cloud.hpp>
 #include <pith/nets/inputs/voxel_images.hpp>
 #include <pith/nets/models/architecture.hpp>
 #include <pith/nets/training/augmentation.hpp>
@@ -30,7 +30,7 @@ class Mmtscnet : public testing::Test {
 
   static Example cloud_of(const std::vector<double>& xyz, int label = 0) {
     Example example{.inputs = {}, .label = label};
-    keep_cloud(PointCloud::from_coordinates(xyz), example.inputs);
+    store_cloud(PointCloud::from_coordinates(xyz), example.inputs);
     return example;
   }
 
@@ -51,10 +51,10 @@ class Mmtscnet : public testing::Test {
 // The images, metrics and head are the released code's. The rest is arithmetic on the paper's text.
 TEST_F(Mmtscnet, HasTheParametersOfEachPart) {
   const Architecture& architecture = architecture_named("mmtscnet");
-  const auto owner = architecture.make(context_, architecture.paper, 7);
+  const auto owner = architecture.make(context_, architecture.preset("paper"), 7);
   std::map<std::string, std::int64_t> counts;
   for (const auto& entry : dynamic_cast<NetworkModel&>(*owner).network().weights.entries()) {
-    if (entry.role != Weights::Role::trained) continue;
+    if (entry.role != Weights::Role::parameter) continue;
     counts[entry.name.substr(0, entry.name.find('.'))] += element_count(entry.shape);
   }
   constexpr int kJoined = 1024 + 2 * 1280 + 64;
@@ -68,7 +68,7 @@ TEST_F(Mmtscnet, HasTheParametersOfEachPart) {
 }
 
 TEST_F(Mmtscnet, FollowsThePapersSchedule) {
-  Schedule schedule = Recipe(architecture_named("mmtscnet").paper).schedule;
+  Schedule schedule = Recipe(architecture_named("mmtscnet").preset("paper")).schedule;
   EXPECT_DOUBLE_EQ(schedule.rate_at(0.9), 1e-5);
   EXPECT_NEAR(schedule.rate_at(5.5), 1.0510100501e-5, 1e-15);
   EXPECT_NEAR(schedule.rate_at(7.5), 1.0510100501e-5 * 0.9604, 1e-15);
@@ -194,9 +194,10 @@ TEST_F(Mmtscnet, TheHeightFilterGoesBySpeciesAndEmptiesNone) {
     examples.push_back(cloud_of({0, 0, 0, 0, 0, height}));
   for (const double height : {30, 50}) examples.push_back(cloud_of({0, 0, 0, 0, 0, height}, 1));
   const Examples all = pointers_to(examples);
-  EXPECT_THAT(of_usual_height(all, 0.85), ElementsAre(all[1], all[2], all[3], all[5], all[6]));
-  EXPECT_THAT(of_usual_height(all, 0.3), ElementsAre(all[2], all[5], all[6]));
-  EXPECT_EQ(of_usual_height(all, 1.6), all);
+  EXPECT_THAT(without_height_outliers(all, 0.85),
+              ElementsAre(all[1], all[2], all[3], all[5], all[6]));
+  EXPECT_THAT(without_height_outliers(all, 0.3), ElementsAre(all[2], all[5], all[6]));
+  EXPECT_EQ(without_height_outliers(all, 1.6), all);
 }
 
 /// Its validation accuracy is 1 from the second epoch on, while its loss falls, rises and falls.

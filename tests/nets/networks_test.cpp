@@ -53,7 +53,7 @@ TEST(PaperPreset, HasThePublishedNumberOfParameters) {
            {"dstcn", 7, 61'233'302},  // Its paper gives 61.23 million.
        }) {
     const test::Sized sized(context, count.model, count.changes, count.classes);
-    EXPECT_EQ(sized.model.network().weights.trained_count(), count.parameters) << count.model;
+    EXPECT_EQ(sized.model.network().weights.parameter_count(), count.parameters) << count.model;
   }
 }
 
@@ -89,7 +89,7 @@ class Problem {
     // keeps the rounding errors of the larger terms.
     const double floor = 1e-6 * largest_gradient();
     for (const Weights::Entry& entry : network_.weights.entries()) {
-      if (entry.role == Weights::Role::trained) {
+      if (entry.role == Weights::Role::parameter) {
         const bool is_added = entry.name.ends_with("bias") || entry.name.starts_with("class_");
         expect(entry.tensor.gradient->take(engine_), "gradient." + entry.name,
                is_added ? floor : 0);
@@ -108,7 +108,7 @@ class Problem {
     int tensors = 0;
     int checked = 0;
     for (const Weights::Entry& entry : network_.weights.entries()) {
-      if (entry.role != Weights::Role::trained) continue;
+      if (entry.role != Weights::Role::parameter) continue;
       ++tensors;
       const Matrix& value = entry.tensor.value;
       const std::vector<float> g = engine_.download(entry.tensor.gradient->take(engine_));
@@ -173,7 +173,7 @@ class Problem {
   }
 
   [[nodiscard]] Settings stored_settings() const {
-    Settings settings = architecture_named(file_.value("model")).paper;
+    Settings settings = architecture_named(file_.value("model")).preset("paper");
     for (const auto& [key, value] : file_.metadata) {
       if (key.starts_with("setting.")) settings.change(key.substr(8), value);
     }
@@ -246,7 +246,7 @@ const test::Cases kTests([] {
     });
   }
   for (const Architecture& architecture : architectures()) {
-    if (!architecture.paper.all().contains("optimiser")) continue;
+    if (!architecture.preset("paper").all().contains("optimiser")) continue;
     test::add_test("TakesTheSameTrainingStepAsTheCpu", architecture.name + "/cuda", [&] {
       if (!test::cuda_answers()) GTEST_SKIP() << "no CUDA device";
       EXPECT_THAT(first_step(architecture.name, Backend::cuda),

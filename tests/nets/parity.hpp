@@ -11,7 +11,7 @@
 #include <gtest/gtest.h>
 
 #include <pith/nets/models/architecture.hpp>
-#include <pith/nets/network.hpp>
+#include <pith/nets/training/network_model.hpp>
 
 namespace pith::test {
 
@@ -33,7 +33,7 @@ inline void expect_match(const std::vector<float>& actual, std::span<const float
 struct Sized {
   Sized(Context& context, const std::string& name, const nets::Settings& changes, int classes)
       : owner(nets::architecture_named(name).make(
-            context, nets::architecture_named(name).paper.with(changes), classes)),
+            context, nets::architecture_named(name).preset("paper").with(changes), classes)),
         model(dynamic_cast<nets::NetworkModel&>(*owner)) {}
 
   std::unique_ptr<nets::Model> owner;

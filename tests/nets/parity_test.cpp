@@ -4,11 +4,13 @@
 
 #include <gtest/gtest.h>
 
+#include <pith/nets/engine/attention.hpp>
+#include <pith/nets/engine/losses.hpp>
 #include <pith/nets/engine/normalise.hpp>
 #include <pith/nets/files/safetensors.hpp>
 #include <pith/nets/learners/logistic.hpp>
-#include <pith/nets/network.hpp>
 #include <pith/nets/scores.hpp>
+#include <pith/nets/training/network_model.hpp>
 #include <pith/tests/nets/parity.hpp>
 #include <pith/tests/nets/seeded.hpp>
 #include <pith/tests/ops/run.hpp>
@@ -61,7 +63,7 @@ TEST_P(Parity, DstcnHasPyTorchsLogitsGradientsAndLossWeight) {
   pass.backward(losses);
   expect_match(engine.download(losses.value), "dstcn.losses");
   for (const Weights::Entry& entry : network.weights.entries()) {
-    if (entry.role != Weights::Role::trained) continue;
+    if (entry.role != Weights::Role::parameter) continue;
     expect_match(engine.download(entry.tensor.gradient->accumulator(engine)),
                  "dstcn.gradient." + entry.name);
   }
@@ -90,11 +92,11 @@ TEST_P(Parity, OptimisersTakePyTorchsSteps) {
   Engine engine(run().context());
   for (const char* name : {"adamw", "adam", "sgd", "nesterov"}) {
     Weights weights;
-    const Tensor* weight = Scope(weights).trained("w", {70}, {});
+    const Tensor* weight = Scope(weights).parameter("w", {70}, {});
     weights.initialise(engine, 0);
     engine.upload<float>(uniform(0, 70), weight->value);
-    const Recipe recipe(
-        Recipe::defaults().with({{"optimiser", name}, {"weight_decay", "0.1"}, {"clip", "12"}}));
+    const Recipe recipe(Recipe::setting_specs().defaults().with(
+        {{"optimiser", name}, {"weight_decay", "0.1"}, {"clip", "12"}}));
     Optimiser optimiser(engine, weights, recipe.optimiser);
     for (int step = 1; step <= 5; ++step) {
       weight->gradient->add(engine, engine.upload(uniform(step, 70, step), 70));

@@ -18,7 +18,10 @@ const std::vector<const char*> kSamplers = {
     "fps", "tree-fps", "random", "ngfps", "nonuniform-grid", "grid", "kmeans"};
 
 Settings with_sampler(const char* name, const Settings& others = {}) {
-  return PointInput::defaults().with({{"input_sampler", name}}).with(others);
+  return PointInput::setting_specs()
+      .defaults()
+      .with({{"input_sampler", name}, {"sampler", name}})
+      .with(others);
 }
 
 std::vector<float> kept_rows(const Tree& tree, const Settings& settings) {
@@ -62,7 +65,7 @@ TEST(Downsample, FindsCentresAmongCoincidentPointsWithEachSampler) {
   for (int i = 0; i < 64; ++i) xyz.insert(xyz.end(), {0, 0, static_cast<float>(i % 3)});
   for (const char* name : kSamplers) {
     Positions positions{2, engine.upload(xyz, 3)};
-    const Sampler sampler(with_sampler(name), "input_sampler");
+    const Sampler sampler(with_sampler(name), kStageSampler);
     const Patches patches = downsample(engine, positions, sampler, 16, 4);
     EXPECT_THAT(engine.download(patches.centres.indices),
                 testing::Each(testing::AllOf(testing::Ge(0), testing::Lt(32))))
@@ -73,7 +76,7 @@ TEST(Downsample, FindsCentresAmongCoincidentPointsWithEachSampler) {
 TEST(Downsample, GivesAPatchForEachBall) {
   Context context({.backend = Backend::cpu, .threads = 1});
   Engine engine(context);
-  const Sampler fps(with_sampler("fps"), "input_sampler");
+  const Sampler fps(with_sampler("fps"), kStageSampler);
   const auto patches_of = [&](BallSelection selection) {
     Positions line{1, engine.upload<float>({0, 0, 0, 0, 0, 1, 0, 0, 2, 0, 0, 3}, 3)};
     std::vector<std::vector<std::int32_t>> found;

@@ -52,7 +52,7 @@ class Photo : public testing::Test {
 };
 
 TEST_F(Photo, IsTheMiddleOfTheTreesExtentOnImageNetsScale) {
-  const PhotoInput input(PhotoInput::defaults().with({{"image_size", "14"}}));
+  const PhotoInput input(PhotoInput::setting_specs().defaults().with({{"image_size", "14"}}));
   for (const int index : {0, 1}) {
     const auto pixels = seen(input, tree_at(1010, 2028, 16), {.index = index, .count = 2}, "image");
     ASSERT_EQ(pixels.size(), 14U * 14 * 3);
@@ -67,7 +67,7 @@ TEST_F(Photo, IsTheMiddleOfTheTreesExtentOnImageNetsScale) {
 }
 
 TEST_F(Photo, IsShrunkToTheMeanOfEachBlock) {
-  const PhotoInput input(PhotoInput::defaults().with({{"image_size", "14"}}));
+  const PhotoInput input(PhotoInput::setting_specs().defaults().with({{"image_size", "14"}}));
   // Three pixels become one, so the view's first is centred on column 3 + 1.
   const auto pixels = seen(input, tree_at(1000, 2016, 48), {}, "image");
   for (std::size_t x = 0; x < 14; ++x) {
@@ -100,7 +100,8 @@ TEST_F(Photo, MustShowTheTree) {
 TEST_F(Photo, ComesWithPointsThatAreDroppedAndShiftedOnlyInTraining) {
   const Tree tree = test::small_tree(0, 1);
   const auto positions = [&](const Settings& changes, View view) {
-    PointInput input(PointInput::defaults()
+    PointInput input(PointInput::setting_specs()
+                         .defaults()
                          .with({{"points", "64"}, {"turns", "no"}, {"scale_jitter", "0"}})
                          .with(changes));
     Example example;

@@ -96,7 +96,7 @@ TEST_F(Training, DstcnResumesAcrossItsChangeOfOptimiser) {
     run.resume();
     run.run_epoch(kUnwatched);
     EXPECT_EQ(run.record().history.back().rate,
-              epoch < 2 ? small.settings.real("rate", 0, 1) : 0.01);
+              epoch < 2 ? std::stod(small.settings.text("rate")) : 0.01);
   }
   SmallModel small = fresh();
   TrainingRun run = start(small, "unbroken");

@@ -5,8 +5,8 @@
 #include <gmock/gmock.h>
 
 #include <pith/nets/engine/groups.hpp>
+#include <pith/nets/engine/scale_rows.hpp>
 #include <pith/nets/engine/scan.hpp>
-#include <pith/nets/engine/weighting.hpp>
 #include <pith/nets/layers/vector_attention.hpp>
 #include <pith/tests/nets/layer_checks.hpp>
 
@@ -17,11 +17,11 @@ using namespace test;  // NOLINT(google-build-using-namespace)
 
 /// Two sequences. Every operand is a weight, so that each has its gradient checked.
 Forward scan(const Scope& scope, Size size) {
-  const Tensor* steps = scope.trained("steps", {size.rows, size.width}, {});
-  const Tensor* gates = scope.trained("gates", {size.rows, size.width}, {});
-  const Tensor* ports = scope.trained("ports", {size.rows, 2 * kStatesPerChannel}, {});
-  const Tensor* log_rates = scope.trained("log_rates", {kStatesPerChannel, size.width}, {});
-  const Tensor* skip = scope.trained("skip", {size.width}, {});
+  const Tensor* steps = scope.parameter("steps", {size.rows, size.width}, {});
+  const Tensor* gates = scope.parameter("gates", {size.rows, size.width}, {});
+  const Tensor* ports = scope.parameter("ports", {size.rows, 2 * kStatesPerChannel}, {});
+  const Tensor* log_rates = scope.parameter("log_rates", {kStatesPerChannel, size.width}, {});
+  const Tensor* skip = scope.parameter("skip", {size.width}, {});
   return [=](Pass& pass, const Tensor& x) {
     const auto times = [&](float factor, const Tensor* t) { return add(pass, *t, *t, factor - 1); };
     // Low rates, so that a state is remembered from one chunk to the next.
@@ -35,7 +35,7 @@ Forward scan(const Scope& scope, Size size) {
 
 Layer convolution(std::string name, int sequences) {
   return {std::move(name), [=](const Scope& scope, Size size) -> Forward {
-            const Tensor* taps = scope.trained("taps", {kConvolutionTaps, size.width}, {});
+            const Tensor* taps = scope.parameter("taps", {kConvolutionTaps, size.width}, {});
             return [=](Pass& pass, const Tensor& x) {
               return causal_convolution(pass, x, *taps, size.rows / sequences);
             };
@@ -45,7 +45,7 @@ Layer convolution(std::string name, int sequences) {
 Forward vector_attention(const Scope& scope, Size size) {
   const VectorAttention layer(scope, size.width, 4);
   return [=](Pass& pass, const Tensor& x) {
-    Picks neighbours = random_picks(pass, x, 6);
+    PointIndices neighbours = random_picks(pass, x, 6);
     neighbours.indices = neighbours.indices.view(0, size.rows, 3);
     const Matrix xyz = pass.engine().upload(uniform(2, std::int64_t{3} * size.rows), 3);
     return layer(pass, xyz, add(pass, x, x, 3), neighbours);
@@ -53,7 +53,7 @@ Forward vector_attention(const Scope& scope, Size size) {
 }
 
 Tensor weighted_edges(Pass& pass, const Tensor& x) {
-  const Picks picks = random_picks(pass, x, 5);
+  const PointIndices picks = random_picks(pass, x, 5);
   const Tensor others = gather(pass, x, random_picks(pass, x, 10));
   const Tensor logits =
       slice_columns(pass, reshape(pass, others, picks.indices.size()), 0, x.columns());
@@ -68,7 +68,7 @@ const Cases kCases([] {
   check_layer(convolution("CausalConvolutionPastItsSequence", 12), {24, 3}, {24, 35});
   check_layer(function("SoftmaxSum", weighted_edges));
   check_layer(function("SoftmaxSumOfItsOwnLogits", [](Pass& pass, const Tensor& x) {
-    const Picks picks = random_picks(pass, x, 4);
+    const PointIndices picks = random_picks(pass, x, 4);
     const Tensor edges = gather(pass, x, picks);
     return softmax_sum(pass, edges, 1, picks, edges);
   }));
@@ -115,7 +115,7 @@ TEST(SoftmaxSum, SurvivesLogitsWhoseExponentialsWouldOverflow) {
     Context context({.backend = backend});
     Engine engine(context);
     Pass pass(engine);
-    const Picks picks{1, 3, engine.upload<std::int32_t>({0, 1, 2}, 3)};
+    const PointIndices picks{1, 3, engine.upload<std::int32_t>({0, 1, 2}, 3)};
     const Tensor y = softmax_sum(pass, {engine.upload<float>({1e4, -1e4, 1e4}, 1)}, 1, picks,
                                  {engine.upload<float>({1, 50, 2}, 1)});
     EXPECT_THAT(engine.download(y.value), testing::ElementsAre(testing::FloatEq(1.5F)));

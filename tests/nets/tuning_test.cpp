@@ -31,7 +31,7 @@ TEST(GaussianProcess, AgreesWithScikitLearn) {
        {std::array{0.6, 0.6, 0.793030313239, 0.042200457918, 0.013579792314},
         std::array{0.0, 1.0, 0.628986496939, 0.101595744999, 0.001935039411},
         std::array{0.5, 0.5, 0.812278419235, 0.010013286041, 0.012810647131}}) {
-    const Belief belief = process.at({x, y});
+    const Posterior belief = process.at({x, y});
     EXPECT_NEAR(belief.mean, mean, 1e-9);
     EXPECT_NEAR(belief.deviation, deviation, 1e-9);
     EXPECT_NEAR(belief.expected_improvement(0.8), improvement, 1e-9);
@@ -85,8 +85,8 @@ TEST(Space, EveryModelTakesBothEndsOfItsOwnRanges) {
 
 /// How far Branin's function is above its least value, 5 / (4 pi).
 double branin(const Settings& at) {
-  const double x = at.real("x", -5, 10);
-  const double y = at.real("y", 0, 15);
+  const double x = std::stod(at.text("x"));
+  const double y = std::stod(at.text("y"));
   return std::pow(y - 5.1 / (4 * pi * pi) * x * x + 5 / pi * x - 6, 2) +
          10 * (1 - 1 / (8 * pi)) * std::cos(x) + 10 - 5 / (4 * pi);
 }

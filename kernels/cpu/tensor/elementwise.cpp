@@ -3,6 +3,8 @@
 
 #include <algorithm>
 
+#include <pith/kernels/tensor/elementwise_list.hpp>
+
 namespace pith::kernels::tensor {
 
 template <typename Problem>

@@ -3,6 +3,7 @@
 #include <pith/kernels/tensor/elementwise.hpp>
 
 #include <pith/kernels/cuda/launch.cuh>
+#include <pith/kernels/tensor/elementwise_list.hpp>
 
 namespace pith::kernels::tensor {
 namespace {

@@ -1,5 +1,7 @@
 #include <pith/kernels/tensor/elementwise.hpp>
 
+#include <pith/kernels/tensor/elementwise_list.hpp>
+
 namespace pith::kernels::tensor {
 
 template <typename Problem>

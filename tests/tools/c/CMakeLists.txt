@@ -5,4 +5,4 @@ pith_add_test(test_c ON_DEVICE
 # Apart from the others, so that the `threads` preset builds no more than it needs.
 pith_add_test(test_c_threads
   SOURCES model_test.cpp
-  LIBRARIES pith::c pith_nets_training pith_datasets_synthetic_set)
+  LIBRARIES pith::c pith_nets_workflows pith_datasets_synthetic_set)

@@ -51,10 +51,14 @@ struct Entry {
   std::string argument;
   std::string value;
 
-  /// The value as a setting, whose readers check it.
-  [[nodiscard]] nets::Settings as_setting() const { return {{key.c_str(), value.c_str()}}; }
-  [[nodiscard]] double real(double least, double most) const {
-    return as_setting().real(key, least, most);
+  /// The value as a number. It is checked as a model's settings are.
+  template <typename Number = double>
+  [[nodiscard]] Number real(double least, double most) const {
+    return nets::NumberSetting<Number>(key.c_str(), {least, most}, "", "").parse(value);
+  }
+  /// Whether the value is `yes`. It must be that or `no`.
+  [[nodiscard]] bool choose(const char* no, const char* yes) const {
+    return nets::ChoiceSetting<bool>(key.c_str(), {{no, false}, {yes, true}}, "", "").parse(value);
   }
 };
 
@@ -150,11 +154,11 @@ class Parser {
       if (table_.columns.empty()) detail::reject("no column is named");
       for (const std::string& column : table_.columns) (void)measure_named(column);
     } else if (key == "by_species") {
-      table_.by_species = entry.as_setting().choice<bool>(key, {"no", "yes"});
+      table_.by_species = entry.choose("no", "yes");
     } else if (key == "test") {
       table_.test = entry.real(0.01, 0.99);
     } else if (key == "folds") {
-      table_.folds = entry.as_setting().integer(key, 2, 1000);
+      table_.folds = entry.real<int>(2, 1000);
     } else {
       return false;
     }
@@ -249,7 +253,7 @@ class Parser {
     } else if (key == "platform") {
       row.subset.platform = entry.value;
     } else if (key == "leaf_state") {
-      (void)entry.as_setting().choice<bool>(key, {"on", "off"});
+      (void)entry.choose("on", "off");
       row.subset.leaf_state = entry.value;
     } else if (key == "species") {
       row.subset.species = pieces(entry.value, ',');

@@ -1,4 +1,5 @@
-/// A model that is fitted in one go to a table of features.
+/// The base class of models that are fitted in a single step to a table of hand-made features, as
+/// scikit-learn's estimators are.
 #pragma once
 
 #include <functional>
@@ -8,7 +9,8 @@
 
 namespace pith::nets {
 
-using Report = std::function<void(double)>;
+/// Receives the fraction of a fit that is done.
+using FitProgress = std::function<void(double)>;
 
 class FeatureModel : public Model {
  public:
@@ -34,24 +36,26 @@ class FeatureModel : public Model {
   void load(Arrays state) final;
 
  protected:
-  /// Fits the model, and returns what restore() needs.
-  virtual Arrays learn(Table table, std::uint64_t seed, const Report& report) = 0;
-  /// Throws bad_data if these are not such arrays, for width() features.
+  /// Fits the model, and returns its learned arrays.
+  virtual Arrays learn(Table table, std::uint64_t seed, const FitProgress& report) = 0;
+  /// Puts the result of learn() to use. Throws bad_data if it does not suit width() features.
   virtual void restore(const Arrays& learned) = 0;
+  /// Each class's probability for one row of standardised features.
   virtual std::vector<float> classify(const std::vector<float>& row) = 0;
 
-  /// For learn(): from now on the features are only these columns.
-  void narrow(std::span<const std::int32_t> columns);
+  /// Lets learn() select features: from now on the model sees only these columns.
+  void select_features(std::span<const std::int32_t> columns);
 
-  /// A heading, and the features of largest weight with those weights.
-  [[nodiscard]] std::string ranking(std::string_view heading, std::span<const float> weights) const;
+  /// A heading, and then a line for each of the features with the largest weights.
+  [[nodiscard]] std::string top_features(std::string_view heading,
+                                         std::span<const float> weights) const;
 
   [[nodiscard]] Context& context() const { return context_; }
   [[nodiscard]] int classes() const { return classes_; }
   [[nodiscard]] int width() const { return input_.width(); }
 
  private:
-  class OneGo;
+  class SingleFitTrainer;
 
   Context& context_;
   int classes_;
@@ -60,7 +64,7 @@ class FeatureModel : public Model {
   Arrays learned_;
 };
 
-/// An Architecture's `make`.
+/// Serves as Architecture::make for a class derived from FeatureModel.
 template <typename Derived>
 std::unique_ptr<Model> make_feature_model(Context& context, const Settings& settings, int classes) {
   return std::make_unique<Derived>(context, settings, classes);

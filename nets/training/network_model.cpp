@@ -1,4 +1,5 @@
-#include <pith/nets/network.hpp>
+// A network as a Model: passes each call on to the inputs, and loads pretrained weights.
+#include <pith/nets/training/network_model.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -7,7 +8,7 @@
 #include <fmt/core.h>
 
 #include <pith/datasets/io/text_encoding.hpp>
-#include <pith/nets/training/descent.hpp>
+#include <pith/nets/training/gradient_trainer.hpp>
 #include <pith/ops/checks.hpp>
 
 namespace pith::nets {
@@ -17,20 +18,13 @@ constexpr std::string_view kInputPrefix = "input.";
 constexpr std::string_view kNetworkPrefix = "network.";
 constexpr int kQuickViews = 2;
 
-/// What depends on the species, and so is never carried from one model to another.
-bool is_of_the_head(std::string_view name) {
-  return name.starts_with("head.") || name.starts_with("branch_head.") ||
-         name.find("logits.") != std::string_view::npos;
+bool is_in_head(const Network& network, std::string_view name) {
+  return std::ranges::any_of(network.head_prefixes,
+                             [&](const std::string& prefix) { return name.starts_with(prefix); });
 }
 
-/// Selected features and principal axes decide what each of a network's inputs is, so its weights
-/// mean nothing without them. The other fitted arrays only scale, and are fitted anew.
-bool goes_with_the_weights(std::string_view fitted) {
-  return fitted.starts_with("feature_") || fitted.starts_with("slice_");
-}
-
-/// Throws bad_data unless `weights` has a place for each of `arrays`.
-void check_places(const Weights& weights, const Arrays& arrays) {
+/// Throws bad_data unless each of `arrays` is finite and matches a weight in name and shape.
+void check_match(const Weights& weights, const Arrays& arrays) {
   std::map<std::string_view, const Shape*> shapes;
   for (const Weights::Entry& entry : weights.entries()) shapes[entry.name] = &entry.shape;
   for (const auto& [name, array] : arrays.all()) {
@@ -47,19 +41,6 @@ void check_places(const Weights& weights, const Arrays& arrays) {
 }
 
 }  // namespace
-
-std::vector<float> mean_probabilities(std::vector<float> logits, int rows) {
-  const std::size_t classes = logits.size() / rows;
-  std::vector<float> mean(classes);
-  for (int row = 0; row < rows; ++row) {
-    const std::span<float> z(&logits[row * classes], classes);
-    const float top = *std::max_element(z.begin(), z.end());
-    double total = 0;
-    for (float& value : z) total += value = std::exp(value - top);
-    for (std::size_t c = 0; c < classes; ++c) mean[c] += static_cast<float>(z[c] / total / rows);
-  }
-  return mean;
-}
 
 NetworkModel::NetworkModel(Context& context, const Settings& settings,
                            std::vector<std::shared_ptr<Input>> inputs,
@@ -125,15 +106,18 @@ void NetworkModel::start_from(StartingWeights weights) {
   const Arrays trained = weights.trained.extract(kNetworkPrefix);
   if (has_trained && trained.all().empty()) throw Error(ErrorCode::bad_data, "it is no network");
   for (const auto& [name, array] : trained.all()) {
-    if (!is_of_the_head(name)) start.set(name, array);
+    if (!is_in_head(*network_, name)) start.set(name, array);
   }
   Arrays fitted = weights.trained.extract(kInputPrefix);
   Arrays inherited;
   for (const auto& [name, array] : fitted.all()) {
-    if (goes_with_the_weights(name)) inherited.set(name, array);
+    for (const auto& input : inputs_) {
+      if (input->is_tied_to_weights(name)) inherited.set(name, array);
+    }
   }
-  if (!inherited.all().empty()) use_fitted(std::move(fitted));  // They size the network.
-  check_places(network_->weights, start);
+  // The inherited arrays decide the network's input sizes, so rebuild it before the check.
+  if (!inherited.all().empty()) use_fitted(std::move(fitted));
+  check_match(network_->weights, start);
   start_ = {};
   start_.insert(kInputPrefix, std::move(inherited));
   start_.insert(kNetworkPrefix, std::move(start));
@@ -142,11 +126,11 @@ void NetworkModel::start_from(StartingWeights weights) {
 
 std::unique_ptr<Trainer> NetworkModel::start_training(const Examples& examples,
                                                       std::uint64_t seed) {
-  start_afresh(examples, seed);
-  return make_descent(*this, examples, seed);
+  initialise(examples, seed);
+  return make_gradient_trainer(*this, examples, seed);
 }
 
-void NetworkModel::start_afresh(const Examples& examples, std::uint64_t seed) {
+void NetworkModel::initialise(const Examples& examples, std::uint64_t seed) {
   Arrays fitted;
   for (const auto& input : inputs_) fitted.insert("", input->fit(examples));
   for (const auto& [name, array] : start_.all()) {

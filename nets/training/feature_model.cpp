@@ -1,4 +1,5 @@
-#include <pith/nets/feature_model.hpp>
+// Fits a feature model: standardises the features, calls learn(), and reports the training loss.
+#include <pith/nets/training/feature_model.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -11,12 +12,12 @@
 
 namespace pith::nets {
 
-class FeatureModel::OneGo : public Trainer {
+class FeatureModel::SingleFitTrainer : public Trainer {
  public:
-  OneGo(FeatureModel& model, Examples examples, std::uint64_t seed)
+  SingleFitTrainer(FeatureModel& model, Examples examples, std::uint64_t seed)
       : model_(model), examples_(std::move(examples)), seed_(seed) {}
 
-  Result run_epoch(int /*epoch*/, const Report& report) override {
+  Result run_epoch(int /*epoch*/, const FitProgress& report) override {
     model_.fitted_ = model_.input_.fit(examples_);
     model_.input_.load(model_.fitted_);
     Table table = model_.input_.table(examples_);
@@ -50,7 +51,7 @@ Arrays FeatureModel::prepare(Context& context, const Tree& tree) const {
 
 std::unique_ptr<Trainer> FeatureModel::start_training(const Examples& examples,
                                                       std::uint64_t seed) {
-  return std::make_unique<OneGo>(*this, examples, seed);
+  return std::make_unique<SingleFitTrainer>(*this, examples, seed);
 }
 
 Arrays FeatureModel::save() {
@@ -67,12 +68,13 @@ void FeatureModel::load(Arrays state) {
   restore(learned_);
 }
 
-void FeatureModel::narrow(std::span<const std::int32_t> columns) {
-  fitted_ = input_.narrowed(columns);
+void FeatureModel::select_features(std::span<const std::int32_t> columns) {
+  fitted_ = input_.fitted_for_columns(columns);
   input_.load(fitted_);
 }
 
-std::string FeatureModel::ranking(std::string_view heading, std::span<const float> weights) const {
+std::string FeatureModel::top_features(std::string_view heading,
+                                       std::span<const float> weights) const {
   constexpr std::size_t kShown = 15;
   const std::vector<std::string_view> names = input_.names();
   std::vector<std::size_t> order(weights.size());

@@ -1,4 +1,5 @@
-#include <pith/nets/inputs/kept_cloud.hpp>
+// Moves a cloud into and out of the arrays whose names start with "cloud.".
+#include <pith/nets/inputs/stored_cloud.hpp>
 
 #include <algorithm>
 #include <limits>
@@ -16,7 +17,7 @@ std::string array_name(const char* part) { return std::string("cloud.") + part; 
 
 }  // namespace
 
-void keep_cloud(const PointCloud& cloud, Arrays& prepared) {
+void store_cloud(const PointCloud& cloud, Arrays& prepared) {
   std::vector<std::int32_t> finite;
   std::vector<float> xyz;
   for (std::int32_t i = 0; i < std::ssize(cloud); ++i) {
@@ -33,14 +34,14 @@ void keep_cloud(const PointCloud& cloud, Arrays& prepared) {
   }
 }
 
-void drop_kept_cloud(Arrays& prepared) { prepared.extract(array_name("")); }
+void drop_stored_cloud(Arrays& prepared) { prepared.extract(array_name("")); }
 
-std::span<const float> kept_points(const Arrays& prepared) {
+std::span<const float> stored_points(const Arrays& prepared) {
   return prepared.get<float>(array_name("xyz"), {-1, 3});
 }
 
-std::array<float, 3> kept_sides(const Arrays& prepared) {
-  const std::span<const float> xyz = kept_points(prepared);
+std::array<float, 3> stored_box_size(const Arrays& prepared) {
+  const std::span<const float> xyz = stored_points(prepared);
   std::array<float, 3> sides{};
   for (std::size_t axis = 0; axis < 3; ++axis) {
     float low = std::numeric_limits<float>::max();
@@ -54,7 +55,7 @@ std::array<float, 3> kept_sides(const Arrays& prepared) {
   return sides;
 }
 
-PointCloud kept_cloud_at(const Arrays& prepared, std::span<const double> xyz) {
+PointCloud stored_cloud_at(const Arrays& prepared, std::span<const double> xyz) {
   PointCloud cloud = PointCloud::from_coordinates(xyz);
   for (const char* name : kAttributes) {
     if (!prepared.all().contains(array_name(name))) continue;

@@ -1,0 +1,62 @@
+/// The update steps of SGD, Adam and AdamW, each one kernel over all of a network's parameters.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+
+#include <pith/kernels/tensor/elementwise.hpp>
+
+namespace pith::kernels::tensor {
+
+/// The parameters and their gradients. A step also zeroes the gradients, which saves a pass over
+/// them.
+struct Parameters {
+  float* weights = nullptr;
+  float* gradients = nullptr;
+  const float* clip = nullptr;  ///< One value: a ClipFactor's, or 1.
+  float penalty = 0;  ///< L2 weight decay: this multiple of a weight is added to its gradient.
+
+  [[nodiscard]] PITH_HOST_DEVICE float take_gradient(std::int64_t i) const {
+    const float gradient = *clip * gradients[i] + penalty * weights[i];
+    gradients[i] = 0;
+    return gradient;
+  }
+};
+
+struct SgdStep {
+  Extent extent;
+  Parameters parameters;
+  float rate = 0;
+  float momentum = 0;
+  bool nesterov = false;
+  float* velocity = nullptr;
+
+  PITH_HOST_DEVICE void operator()(std::int64_t /*row*/, std::int64_t i) const {
+    const float gradient = parameters.take_gradient(i);
+    velocity[i] = momentum * velocity[i] + gradient;
+    parameters.weights[i] -= rate * (nesterov ? gradient + momentum * velocity[i] : velocity[i]);
+  }
+};
+
+struct AdamStep {
+  Extent extent;
+  Parameters parameters;
+  float shrink = 1;             ///< AdamW's decay: a factor on the weights.
+  float rate = 0;               ///< Divided by the first moment's bias correction.
+  float first_gain = 0.1F;      ///< 1 - beta1
+  float second_gain = 0.001F;   ///< 1 - beta2
+  float second_correction = 1;  ///< 1 / (1 - beta2^step)
+  float epsilon = 1e-8F;
+  float* first = nullptr;   ///< The first moment: PyTorch's exp_avg.
+  float* second = nullptr;  ///< The second moment: exp_avg_sq.
+
+  PITH_HOST_DEVICE void operator()(std::int64_t /*row*/, std::int64_t i) const {
+    const float gradient = parameters.take_gradient(i);
+    first[i] += first_gain * (gradient - first[i]);
+    second[i] += second_gain * (gradient * gradient - second[i]);
+    parameters.weights[i] = shrink * parameters.weights[i] -
+                            rate * first[i] / (sqrtf(second_correction * second[i]) + epsilon);
+  }
+};
+
+}  // namespace pith::kernels::tensor

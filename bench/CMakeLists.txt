@@ -4,7 +4,7 @@ pith_find_package(libbenchmark-dev benchmark)
 
 pith_add_part(bench harness PRECOMPILED
   SOURCES comparison.cpp harness.cpp inputs.cpp report.cpp stopwatch.cpp
-  PUBLIC pith_tools_command pith_kernels_core
+  PUBLIC pith_tools_command_line pith_kernels_core
   PRIVATE pith_datasets_readers pith_datasets_synthetic benchmark::benchmark)
 pith_compile_quickly(-O1 TARGETS pith_bench_harness)
 

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include <pith/ops/context.hpp>
-#include <pith/tools/pith/command.hpp>
+#include <pith/tools/pith/command_line/command.hpp>
 
 namespace pith::bench {
 

@@ -7,7 +7,7 @@
 
 #include <pith/ops/buffer.hpp>
 #include <pith/ops/clouds.hpp>
-#include <pith/tools/pith/command.hpp>
+#include <pith/tools/pith/command_line/command.hpp>
 
 namespace pith::bench {
 

@@ -85,7 +85,8 @@ else()
 endif()
 pith_add_part(datasets sets
   SOURCES
-    sets/dataset.cpp sets/dataset_loader.cpp sets/reading_warnings.cpp sets/splits.cpp
+    sets/dataset.cpp sets/dataset_loader.cpp sets/overwriting.cpp sets/reading_warnings.cpp
+    sets/splits.cpp
     sets/layouts/class_folders.cpp sets/layouts/code_page.cpp sets/layouts/file_finder.cpp
     sets/layouts/listing.cpp sets/layouts/manifest.cpp sets/layouts/results.cpp
     sets/layouts/syssifoss.cpp sets/layouts/table.cpp sets/layouts/unicode.cpp
@@ -108,6 +109,14 @@ pith_compile_quickly(-O2 SOURCES
   features/bpnet.cpp features/channel_files.cpp features/dstcn.cpp features/echoes.cpp
   features/features.cpp features/hull.cpp features/mmtscnet.cpp features/multispectral.cpp
   features/principal_axes.cpp features/table.cpp)
+
+pith_add_part(datasets processing
+  SOURCES
+    processing/describe_cloud.cpp processing/draw_cloud.cpp processing/feature_table.cpp
+    processing/sample_cloud.cpp
+  PUBLIC pith_datasets_features pith_datasets_images pith_datasets_sets
+  PRIVATE pith_ops_fps pith_ops_projection pith_ops_samplers)
+pith_compile_quickly(-O1 TARGETS pith_datasets_processing)
 
 pith_add_part(datasets synthetic PRECOMPILED
   SOURCES synthetic/growth.cpp synthetic/habit.cpp synthetic/synthetic_tree.cpp

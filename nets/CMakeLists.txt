@@ -61,8 +61,10 @@ pith_add_part(nets tuning
   PUBLIC pith_datasets_features pith_kernels_headers pith_nets_core)
 
 pith_add_part(nets workflows
-  SOURCES prediction.cpp preparer.cpp workflows/training_run.cpp
-  PUBLIC pith_nets_files pith_nets_tuning
+  SOURCES
+    preparer.cpp workflows/evaluate.cpp workflows/examples.cpp workflows/predict.cpp
+    workflows/train.cpp workflows/training_run.cpp workflows/trials.cpp workflows/tune.cpp
+  PUBLIC pith_datasets_sets pith_nets_files pith_nets_tuning
   PRIVATE OpenMP::OpenMP_CXX)
 set_source_files_properties(preparer.cpp PROPERTIES
   COMPILE_DEFINITIONS PITH_VERSION="${PROJECT_VERSION}")

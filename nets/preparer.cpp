@@ -47,13 +47,13 @@ void check(const Tree& tree, const Needs& needs) {
   }
   if (needs.waveforms && !tree.cloud.has_waveforms()) {
     refuse(
-        "no waveform samples, which the model needs; to do without them, train with --set "
+        "no waveform samples, which the model needs; to do without them, train with `settings` "
         "waveforms=no");
   }
   if (needs.image && tree.image.empty()) {
     refuse(
         "no image, which the model needs; name one in a manifest's image column, or give "
-        "--image ORTHOPHOTO");
+        "an orthophoto as `image`");
   }
 }
 

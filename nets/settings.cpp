@@ -30,7 +30,7 @@ void Settings::change(std::string_view name, std::string value) {
 void Settings::assign(std::string_view assignment) {
   const std::size_t sign = assignment.find('=');
   if (sign == std::string_view::npos) {
-    detail::reject(fmt::format("--set takes NAME=VALUE, not \"{}\"", printable(assignment)));
+    detail::reject(fmt::format("`settings` takes NAME=VALUE, not \"{}\"", printable(assignment)));
   }
   change(assignment.substr(0, sign), std::string(assignment.substr(sign + 1)));
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <filesystem>
+#include <functional>
 
 #include <pith/datasets/core/point_cloud.hpp>
 
@@ -21,6 +22,8 @@ PointCloud read_cloud(const std::filesystem::path& path, const ReadOptions& opti
 
 struct WriteOptions {
   int threads = 0;  ///< For compressing LAZ. 0 takes every core. The file does not depend on it.
+  /// Is called on the caller's thread before each block is written, and can cancel by throwing.
+  std::function<void()> before_block = {};
 };
 
 /// Writes .las, .laz, .ply, .npy, .csv, .xyz or .txt, by the extension, in map coordinates and with

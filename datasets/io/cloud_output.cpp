@@ -49,7 +49,7 @@ void write_cloud(const std::filesystem::path& path, const PointCloud& cloud,
     fail(ErrorCode::invalid_argument, "{}: column \"{}\" has {} values for {} points",
          path.native(), column->name, column->size(), cloud.size());
   }
-  OutputFile file(path);
+  OutputFile file(path, options.before_block);
   try {
     write(file, cloud, options.threads);
   } catch (const Error& error) {

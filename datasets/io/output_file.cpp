@@ -51,7 +51,8 @@ void check_output_path(const fs::path& path) {
   if (access(target.c_str(), W_OK) != 0 && errno != ENOENT) cannot_write(path, errno);
 }
 
-OutputFile::OutputFile(fs::path path) : path_(std::move(path)) {
+OutputFile::OutputFile(fs::path path, std::function<void()> before_write)
+    : path_(std::move(path)), before_write_(std::move(before_write)) {
   check_output_path(path_);
   if (is_stream(path_)) {
     destination_ = temporary_ = path_;
@@ -78,6 +79,7 @@ OutputFile::~OutputFile() {
 
 void OutputFile::write(std::span<const std::byte> bytes) {
   if (bytes.empty()) return;
+  if (before_write_) before_write_();
   if (std::fwrite(bytes.data(), 1, bytes.size(), stream_) != bytes.size()) {
     cannot_write(path_, errno);
   }

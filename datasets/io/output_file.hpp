@@ -4,6 +4,7 @@
 #include <cstddef>
 #include <cstdio>
 #include <filesystem>
+#include <functional>
 #include <span>
 #include <string_view>
 
@@ -14,7 +15,8 @@ namespace pith {
 /// A device or a pipe, such as /dev/stdout, is written directly.
 class OutputFile {
  public:
-  explicit OutputFile(std::filesystem::path path);
+  /// @param before_write  Is called before each write(), and can cancel the writing by throwing.
+  explicit OutputFile(std::filesystem::path path, std::function<void()> before_write = {});
   ~OutputFile();
   OutputFile(const OutputFile&) = delete;
   OutputFile& operator=(const OutputFile&) = delete;
@@ -32,6 +34,7 @@ class OutputFile {
   std::filesystem::path destination_;  // With symbolic links followed.
   std::filesystem::path temporary_;
   std::FILE* stream_ = nullptr;
+  std::function<void()> before_write_;
 };
 
 /// Writes a whole file through an OutputFile.

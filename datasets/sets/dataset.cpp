@@ -197,7 +197,7 @@ Dataset open_folder(const fs::path& folder, const DatasetOptions& options) {
   }
   if (!options.tree_id.empty()) {
     fail(ErrorCode::invalid_argument, folder,
-         "--tree-id needs a manifest that gives the species of each tree in a plot");
+         "`tree_id` needs a manifest that gives the species of each tree in a plot");
   }
   Dataset dataset = is_syssifoss ? layouts::list_syssifoss(folder, files, options)
                                  : layouts::list_class_folders(folder, files, options);

@@ -80,7 +80,7 @@ class Loader {
     if (missing.empty()) return;
     throw Error(
         ErrorCode::io_failure,
-        fmt::format("{}: no such file ({} of the {} files in {} missing); --skip-bad goes on "
+        fmt::format("{}: no such file ({} of the {} files in {} missing); `skip_bad` goes on "
                     "without them",
                     missing[0]->path.string(), missing.size(), files_.size(),
                     dataset_.source.string()));
@@ -103,7 +103,7 @@ class Loader {
         outcome.skip_reason = message;
         return false;
       }
-      if (is_bad_file(error)) message += "; --skip-bad goes on without it";
+      if (is_bad_file(error)) message += "; `skip_bad` goes on without it";
       outcome.failure = std::make_exception_ptr(Error(error.code(), message));
     } catch (...) {
       outcome.failure = std::current_exception();

@@ -50,7 +50,7 @@ std::vector<std::size_t> link_scans(const std::vector<Scan>& scans) {
       fmt::format(
           "{}: {} is for {} and {} for {}, but they are {}", dataset.source.string(), a.name(),
           to_string(a.split), b.name(), to_string(b.split),
-          a.tree == b.tree ? "one tree" : "in one group; to allow that, give --group-by none"));
+          a.tree == b.tree ? "one tree" : "in one group; to allow that, give `group_by` none"));
 }
 
 // In the order of their trees' names, so that sorting a manifest changes nothing.

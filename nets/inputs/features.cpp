@@ -132,7 +132,7 @@ void FeatureInput::add_needs(Needs& needs) const {
     needs.waveforms = true;
   }
   if (contains_any(names_, "intensity,brightness")) {
-    needs.attributes.push_back({"intensity", "train with --set intensity=no"});
+    needs.attributes.push_back({"intensity", "train with `settings` intensity=no"});
   }
 }
 

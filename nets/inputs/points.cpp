@@ -185,7 +185,7 @@ int PointInput::channels() const {
 void PointInput::add_needs(Needs& needs) const {
   needs.points = std::max<std::int64_t>(needs.points, least_points_);
   if (has(Channel::intensity)) {
-    needs.attributes.push_back({"intensity", "train with --set channels=xyz,descriptors"});
+    needs.attributes.push_back({"intensity", "train with `settings` channels=xyz,descriptors"});
   }
 }
 

@@ -74,7 +74,7 @@ SliceInput::SliceInput(const Settings& settings)
 void SliceInput::add_needs(Needs& needs) const {
   needs.points = std::max(needs.points, kMinFeaturePoints);
   if (has_intensity_ && !axes_.empty()) {
-    needs.attributes.push_back({"intensity", "train with --set intensity=no"});
+    needs.attributes.push_back({"intensity", "train with `settings` intensity=no"});
   }
 }
 

@@ -71,7 +71,7 @@ Arrays Backbone::from_torchvision(Kind kind, const Settings& settings, const Arr
                     kind == Kind::resnet50 ? "resnet50" : "efficientnet_v2_s", cause);
     if (!published) {
       message += fmt::format(
-          ". This model has image_width={} and image_depth={}; published weights need --set "
+          ". This model has image_width={} and image_depth={}; published weights need `settings` "
           "image_width=1 image_depth=1",
           settings.text("image_width"), settings.text("image_depth"));
     }

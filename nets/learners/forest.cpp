@@ -172,9 +172,14 @@ Forest::Forest(const Table& table, const ForestOptions& options) : classes_(tabl
   const int tries =
       options.tries > 0 ? options.tries : static_cast<int>(std::sqrt(table.columns()));
   std::vector<GrownTree> trees(options.trees);
-  share_out(options.trees, options.threads, [&](std::int64_t i, int /*worker*/) {
-    trees[i] = TreeBuilder(table, ranks, tries, Draws(options.seed, i)).grow();
-  });
+  const int between_reports = 16 * options.threads;
+  for (int first = 0; first < options.trees; first += between_reports) {
+    if (options.report) options.report(static_cast<double>(first) / options.trees);
+    const int count = std::min(between_reports, options.trees - first);
+    share_out(count, options.threads, [&](std::int64_t i, int /*worker*/) {
+      trees[first + i] = TreeBuilder(table, ranks, tries, Draws(options.seed, first + i)).grow();
+    });
+  }
 
   std::vector<double> shares(table.columns());
   for (const GrownTree& tree : trees) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -15,6 +16,8 @@ struct ForestOptions {
   int tries = 0;  ///< Non-constant columns tried for each split; 0 for sqrt(columns).
   std::uint64_t seed = 0;
   int threads = 1;  ///< The result does not depend on it.
+  /// Is called now and then with the share of trees that is grown. It may throw.
+  std::function<void(double)> report = {};
 };
 
 /// Trees grow on bootstrap samples until their leaves are pure. A split minimises the Gini

@@ -26,8 +26,8 @@ class ForestModel final : public FeatureModel {
   }
 
  private:
-  Arrays learn(Table table, std::uint64_t seed, const FitProgress& /*report*/) override {
-    return Forest(table, {trees_, tries_, seed, context().threads()}).save();
+  Arrays learn(Table table, std::uint64_t seed, const FitProgress& report) override {
+    return Forest(table, {trees_, tries_, seed, context().threads(), report}).save();
   }
   void restore(const Arrays& learned) override { forest_ = Forest(learned, width(), classes()); }
   std::vector<float> classify(const std::vector<float>& row) override {

@@ -87,7 +87,7 @@ std::vector<std::string> NetworkModel::training_warnings(const Examples& example
   };
   if (std::any_of(network_->backbones.begin(), network_->backbones.end(), is_random)) {
     all.emplace_back(
-        "with no --image-weights, every image layer starts at random and is trained; "
+        "with no `image_weights`, every image layer starts at random and is trained; "
         "ImageNet weights usually do better");
   }
   return all;

@@ -1,4 +1,4 @@
-#include <pith/tools/pith/progress.hpp>
+#include <pith/tools/pith/console/progress.hpp>
 
 #include <algorithm>
 #include <cstdlib>

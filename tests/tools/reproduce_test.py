@@ -17,7 +17,7 @@ from conftest import BUILD, ROOT
 from safetensors.numpy import load_file, save_file
 
 CPU = ["--threads", "1", "--backend", "cpu"]
-TABLES = sorted(path.stem for path in (ROOT / "tools" / "tables").iterdir())
+TABLES = sorted(path.stem for path in (ROOT / "tools/pith/reproduce/tables").iterdir())
 PAGE = (ROOT / "docs" / "reproducing.md").read_text(encoding="utf-8")
 TWO_MODELS = """
 [Regression]
@@ -80,7 +80,9 @@ def own(pith, trees, tmp_path):
 
 def test_the_list_names_each_file_and_show_prints_it(pith):
     assert sorted(pith("reproduce", "--list").stdout.splitlines()) == TABLES
-    text = (ROOT / "tools" / "tables" / "mmtscnet-table9.txt").read_text(encoding="utf-8")
+    text = (ROOT / "tools/pith/reproduce/tables" / "mmtscnet-table9.txt").read_text(
+        encoding="utf-8"
+    )
     assert pith("reproduce", "mmtscnet-table9", "--show").stdout == text
 
 

@@ -1,3 +1,4 @@
+// The C interface: contexts.
 #include <pith/tools/c/boundary.hpp>
 
 namespace pith::c {

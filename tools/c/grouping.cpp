@@ -1,3 +1,4 @@
+// The C interface: grouping and HybridPool.
 #include <pith/ops/grouping.hpp>
 #include <pith/ops/hybrid_pool.hpp>
 #include <pith/tools/c/boundary.hpp>

@@ -1,3 +1,4 @@
+// The C interface: loading a model, and predicting one tree's species.
 #include <algorithm>
 #include <string>
 #include <vector>
@@ -7,8 +8,7 @@
 #include <pith/datasets/io/cloud_file.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/nets/files/model_file.hpp>
-#include <pith/nets/prediction.hpp>
-#include <pith/nets/preparer.hpp>
+#include <pith/nets/workflows/predict.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/c/boundary.hpp>
 
@@ -43,7 +43,7 @@ PointCloud cloud_of(const pith_tree& tree) {
   return cloud;
 }
 
-/// Checks the call before any work, and forgets the prediction before.
+/// Checks the call before any work, and clears the last prediction's warnings.
 std::span<float> begin_prediction(pith_model* model, float* probabilities, std::size_t size) {
   required("model", model).warnings.clear();
   usable(*model->context);
@@ -52,15 +52,16 @@ std::span<float> begin_prediction(pith_model* model, float* probabilities, std::
 }
 
 void predict(pith_model& model, PointCloud cloud, const char* image, std::span<float> output) {
-  nets::Model& classifier = *model.loaded.model;
-  std::vector<std::string> warnings = cloud.warnings;
-  const nets::Example example = nets::Preparer(
-      *model.context, classifier, 1)({std::move(cloud), image == nullptr ? "" : image});
-  std::ranges::copy(nets::probabilities_of(classifier, example), output.begin());
-  warnings.push_back(classifier.out_of_range_warning(example.inputs));
-  for (const std::string& warning : warnings) {
-    if (!warning.empty()) model.warnings += warning + '\n';
-  }
+  const Callback callback([&](const Event& event) {
+    if (event.kind == Event::Kind::warning) model.warnings.append(event.text) += '\n';
+  });
+  callback.warn_each(cloud.warnings);
+  const nets::Prediction row =
+      nets::predict_tree(*model.context, *model.loaded.model, std::move(cloud),
+                         image == nullptr ? "" : image, callback);
+  if (row.error) throw Error(*row.error, row.file.empty() ? row.note : row.file + ": " + row.note);
+  std::ranges::copy(row.probabilities, output.begin());
+  if (!row.note.empty()) callback.warn(row.note);
 }
 
 }  // namespace

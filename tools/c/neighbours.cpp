@@ -1,3 +1,4 @@
+// The C interface: kNN, ball query and eigen-descriptors.
 #include <pith/ops/ball_query.hpp>
 #include <pith/ops/eigen_descriptors.hpp>
 #include <pith/ops/knn.hpp>

@@ -454,7 +454,8 @@ pith_status pith_tree_init(pith_tree* tree, size_t struct_size);
 pith_status pith_model_predict(pith_model* model, const pith_tree* tree, float* probabilities,
                                size_t probabilities_size);
 
-/** The same for a LAS, LAZ, PLY, NPY or text file of one tree. `image_path` is optional. */
+/** The same for a LAS, LAZ, PLY, NPY or text file of one tree. If `image_path` is NULL, the
+ *  image is the one with the file's name, if any: oak.tif for oak.laz. */
 pith_status pith_model_predict_file(pith_model* model, const char* path, const char* image_path,
                                     float* probabilities, size_t probabilities_size);
 

@@ -1,3 +1,4 @@
+// The C interface: voxel and depth projection.
 #include <pith/ops/projection.hpp>
 #include <pith/tools/c/boundary.hpp>
 

@@ -1,3 +1,4 @@
+// The C interface: farthest point sampling and the other samplers.
 #include <pith/ops/sampling.hpp>
 #include <pith/tools/c/boundary.hpp>
 

@@ -1,7 +1,8 @@
+// The `pith` command: lists its sub-commands, and runs the one that is named.
 #include <memory>
 #include <vector>
 
-#include <pith/tools/pith/commands.hpp>
+#include <pith/tools/pith/commands/commands.hpp>
 
 int main(int argc, char** argv) {
   using namespace pith::tools;

@@ -14,7 +14,7 @@ find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(pith_python NB_SUPPRESS_WARNINGS NB_DOMAIN pith
   native/array_view.cpp native/call.cpp native/model.cpp native/module.cpp native/ops.cpp
-  native/point_cloud.cpp ../fork_safety.cpp)
+  native/point_cloud.cpp native/workflow.cpp ../fork_safety.cpp)
 pith_compile_options(pith_python)
 target_compile_definitions(pith_python PRIVATE PITH_VERSION="${PROJECT_VERSION}")
 target_link_libraries(pith_python PRIVATE

@@ -141,7 +141,7 @@ class ManifestReader {
     if (is_new) return false;
     const FirstRow& first = entry->second;
     const Scan& earlier = listing_.scans()[first.scan];
-    const char* differs = earlier.tree != scan.tree        ? "tree; if it is a plot, give --tree-id"
+    const char* differs = earlier.tree != scan.tree        ? "tree; if it is a plot, give `tree_id`"
                           : first.species != fold(species) ? "species"
                           : earlier.split != scan.split    ? "split"
                           : earlier.group != scan.group    ? "group"

@@ -50,7 +50,7 @@ TEST_P(Loader, StopsAtTheFirstBadFileOrSkipsThemAll) {
   scratch_.write("oak/2.xyz", "LASF, cut short");
   scratch_.write("oak/4.xyz", "");
   refused_size_ = 5;
-  EXPECT_THAT(error({}), testing::AllOf(HasSubstr("2.xyz: "), HasSubstr("--skip-bad")));
+  EXPECT_THAT(error({}), testing::AllOf(HasSubstr("2.xyz: "), HasSubstr("`skip_bad`")));
   EXPECT_THAT(sizes({.skip_bad = true}), ElementsAre(1, 3, 6));
   EXPECT_EQ(dataset_.scans.at(2).path.filename(), "6.xyz");
   EXPECT_THAT(dataset_.warnings,

@@ -125,7 +125,7 @@ TEST_F(Manifest, NamesTheLineAndTheCause) {
               HasSubstr("line 2: the split is \"tset\""));
   EXPECT_THAT(error("path,species\na,oak\na,ash\n"),
               HasSubstr("also on line 2, with another species"));
-  EXPECT_THAT(error("path,species,tree\np,oak,1\np,oak,2\n"), HasSubstr("--tree-id"));
+  EXPECT_THAT(error("path,species,tree\np,oak,1\np,oak,2\n"), HasSubstr("`tree_id`"));
   EXPECT_THAT(error("path,species,tree\np,oak,1.2E+11\n", {.tree_id = "id"}),
               HasSubstr("whole number"));
   EXPECT_THAT(error("path,species,tree\np,oak,1.000\n", {.tree_id = "id"}),

@@ -195,6 +195,12 @@ TEST(CModel, LooksAtAnImageAndRefusesATreeWithoutOne) {
   EXPECT_REFUSED(
       pith_model_predict_file(trained.load().get(), trained.cloud.c_str(), nullptr, p.data(), 2),
       PITH_BAD_DATA, "no image");
+
+  fs::rename(trained.image,
+             trained.folder / "tree.tif");  // Beside tree.ply, as the command takes it.
+  EXPECT_OK(
+      pith_model_predict_file(trained.load().get(), trained.cloud.c_str(), nullptr, p.data(), 2));
+  EXPECT_EQ(p, trained.expected);
 }
 
 TEST(CModel, WarnsOfATreeUnlikeThoseItLearnedFromUntilTheNextPrediction) {

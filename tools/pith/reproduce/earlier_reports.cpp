@@ -37,7 +37,7 @@ bool show_other_runs(std::span<const fs::path> reports, const std::set<std::stri
   });
 }
 
-fs::path set_aside(std::span<const fs::path> reports) {
+fs::path move_to_earlier(std::span<const fs::path> reports) {
   for (int number = 1;; ++number) {
     fs::path folder = reports[0].parent_path() / "earlier" / std::to_string(number);
     const auto is_taken = [&](const fs::path& file) {

@@ -15,6 +15,6 @@ bool show_other_runs(std::span<const std::filesystem::path> reports,
                      const std::set<std::string>& keys);
 
 /// Moves them to earlier/N/ in their folder, for the first free N, and returns that.
-std::filesystem::path set_aside(std::span<const std::filesystem::path> reports);
+std::filesystem::path move_to_earlier(std::span<const std::filesystem::path> reports);
 
 }  // namespace pith::tools::reproduce

@@ -10,8 +10,8 @@
 namespace pith::tools::reproduce {
 
 /// A row's result for one seed: that of its one run, or of all its folds together.
-struct Trial {
-  explicit Trial(std::span<const Outcome> folds);
+struct SeedResult {
+  explicit SeedResult(std::span<const Outcome> folds);
 
   nets::Scores scores;
   Seconds training;    ///< Of one fit.
@@ -24,7 +24,7 @@ struct Measure {
   std::string_view name;
   std::string_view title;
   int decimals;
-  double (*of)(const Trial&);
+  double (*of)(const SeedResult&);
   double nets::ClassScores::*of_species = nullptr;
 };
 

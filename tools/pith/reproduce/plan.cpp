@@ -12,7 +12,7 @@
 #include <pith/nets/digest.hpp>
 #include <pith/nets/models/architecture.hpp>
 #include <pith/ops/checks.hpp>
-#include <pith/tools/pith/warning.hpp>
+#include <pith/tools/pith/console/console.hpp>
 
 namespace pith::tools::reproduce {
 namespace {
@@ -60,10 +60,10 @@ class Planner {
       }
     }
     check_options();
-    for (const auto& [subset, rows] : rows_of) survey(subset, rows);
+    for (const auto& [subset, rows] : rows_of) take_inventory(subset, rows);
     for (int repeat = 0; repeat < options_.seeds; ++repeat) {
       for (std::size_t i = 0; i < plan_.rows.size(); ++i) {
-        if (plan_.rows[i].lack.empty()) add_runs(i, source_.common.seed + repeat);
+        if (plan_.rows[i].skip_reason.empty()) add_runs(i, source_.seed + repeat);
       }
     }
     return std::move(plan_);
@@ -92,14 +92,14 @@ class Planner {
     offer_image_weights(*model, planned);
     planned.validation = row.validation.value_or(model->validation_share());
     needs_.push_back(model->needs());
-    if (row.damage != Damage{} && !needs_.back().channel_files.empty()) {
+    if (row.perturbation != Perturbation{} && !needs_.back().channel_files.empty()) {
       detail::reject("trees of several files cannot be thinned or disturbed");
     }
     plan_.rows.push_back(std::move(planned));
   }
 
   void offer_image_weights(nets::Model& model, PlannedRow& planned) {
-    std::string misfit;
+    std::string weight_error;
     for (const std::string& file : options_.image_weights) {
       try {
         nets::start_from_files(model, planned.record, file, {});
@@ -108,10 +108,10 @@ class Planner {
       } catch (const Error& error) {
         if (error.code() == ErrorCode::invalid_argument) return;  // It has no image layers.
         if (error.code() != ErrorCode::bad_data) throw;
-        misfit = error.what();
+        weight_error = error.what();
       }
     }
-    if (!misfit.empty()) misfits_.insert(misfit);
+    if (!weight_error.empty()) weight_errors_.insert(weight_error);
   }
 
   void check_options() const {
@@ -122,32 +122,35 @@ class Planner {
     }
     const auto took_some = [](const PlannedRow& row) { return !row.image_weights.empty(); };
     if (!options_.image_weights.empty() && std::ranges::none_of(plan_.rows, took_some)) {
-      if (!misfits_.empty()) throw Error(ErrorCode::bad_data, *misfits_.begin());
+      if (!weight_errors_.empty()) throw Error(ErrorCode::bad_data, *weight_errors_.begin());
       print_warning("no model of this table has image layers, so --image-weights has no effect");
     }
-    for (const std::string& misfit : misfits_) print_warning(misfit + "; it starts at random");
+    for (const std::string& weight_error : weight_errors_)
+      print_warning(weight_error + "; it starts at random");
   }
 
-  void survey(const Subset& subset, const std::vector<std::size_t>& rows) {
-    std::string lack;
-    Dataset dataset = open_subset(source_, subset, lack);
-    for (const std::size_t i : rows) plan_.rows[i].lack = lack;
-    if (!lack.empty()) return;
+  void take_inventory(const Subset& subset, const std::vector<std::size_t>& rows) {
+    std::string skip_reason;
+    Dataset dataset = open_subset(source_, subset, skip_reason);
+    for (const std::size_t i : rows) plan_.rows[i].skip_reason = skip_reason;
+    if (!skip_reason.empty()) return;
 
-    Demands demands;
+    Requirements requirements;
     for (const std::size_t i : rows) {
-      demands.points = std::max(demands.points, needs_[i].points);
-      demands.images |= needs_[i].image;
-      if (!needs_[i].channel_files.empty()) demands.channel_files = needs_[i].channel_files;
+      requirements.points = std::max(requirements.points, needs_[i].points);
+      requirements.images |= needs_[i].image;
+      if (!needs_[i].channel_files.empty()) requirements.channel_files = needs_[i].channel_files;
       const nets::Settings::Map& settings = plan_.rows[i].record.settings.all();
       const auto channel = settings.find("channel");
-      if (channel != settings.end() && !channel->second.empty()) demands.channel = channel->second;
+      if (channel != settings.end() && !channel->second.empty())
+        requirements.channel = channel->second;
     }
-    const auto surveyed = std::make_shared<const Survey>(source_, std::move(dataset), demands);
+    const auto inventory =
+        std::make_shared<const DatasetInventory>(source_, std::move(dataset), requirements);
     for (const std::size_t i : rows) {
       PlannedRow& planned = plan_.rows[i];
-      planned.survey = surveyed;
-      for (const std::string& name : surveyed->dataset().classes) {
+      planned.inventory = inventory;
+      for (const std::string& name : inventory->dataset().classes) {
         planned.record.classes.push_back(decode_text(name));
       }
       std::vector<std::string> needs = planned.row->needs;
@@ -155,16 +158,17 @@ class Planner {
       if (needs_[i].waveforms) needs.emplace_back("waveforms");
       for (const auto& attribute : needs_[i].attributes) needs.push_back(attribute.name);
       for (const std::string& need : needs) {
-        if (planned.lack.empty()) planned.lack = surveyed->lack_of(need);
+        if (planned.skip_reason.empty()) planned.skip_reason = inventory->missing_input(need);
       }
-      if (planned.lack.empty()) planned.lack = lack_to_start(planned);
+      if (planned.skip_reason.empty()) planned.skip_reason = other_reason_to_skip(planned);
     }
   }
 
-  [[nodiscard]] std::string lack_to_start(const PlannedRow& planned) const {
+  [[nodiscard]] std::string other_reason_to_skip(const PlannedRow& planned) const {
     const Row& row = *planned.row;
-    if (row.init && !plan_.rows[*row.init].lack.empty()) return plan_.rows[*row.init].lack;
-    const Dataset& dataset = planned.survey->dataset();
+    if (row.init && !plan_.rows[*row.init].skip_reason.empty())
+      return plan_.rows[*row.init].skip_reason;
+    const Dataset& dataset = planned.inventory->dataset();
     if (row.train == 1 || own_test_share(dataset) == 0) return {};
     const double left = share_to_learn_from(dataset);
     if (row.train < left + kShareSlack) return {};
@@ -179,7 +183,7 @@ class Planner {
   }
 
   [[nodiscard]] std::vector<Partition> split(const PlannedRow& planned, std::uint64_t seed) const {
-    const Dataset& dataset = planned.survey->dataset();
+    const Dataset& dataset = planned.inventory->dataset();
     const SplitOptions shares{planned.validation, table_.test, seed};
     std::vector<Partition> all = table_.folds > 0 ? k_fold(dataset, table_.folds, shares)
                                                   : std::vector{split_dataset(dataset, shares)};
@@ -197,15 +201,15 @@ class Planner {
 
   [[nodiscard]] std::string key_of(const Run& run) const {
     const PlannedRow& planned = plan_.rows[run.row];
-    const Damage& damage = planned.row->damage;
+    const Perturbation& perturbation = planned.row->perturbation;
     nets::Digest digest;
-    digest.add(PITH_VERSION).add(planned.survey->digest()).add(run.seed);
+    digest.add(PITH_VERSION).add(planned.inventory->digest()).add(run.seed);
     digest.add(planned.record.architecture).add(planned.record.start);
     for (const auto& [name, value] : planned.record.settings.all()) digest.add(name).add(value);
     if (run.init) digest.add(plan_.runs[*run.init].key);
-    if (needs_[run.row].image) digest.add(planned.survey->image_digest());
-    digest.add(fmt::format("{} {}", damage.kept, damage.noise));
-    if (damage.kept < 1) digest.add(planned.survey->least_points());
+    if (needs_[run.row].image) digest.add(planned.inventory->image_digest());
+    digest.add(fmt::format("{} {}", perturbation.kept, perturbation.noise));
+    if (perturbation.kept < 1) digest.add(planned.inventory->least_points());
     for (const auto* part : {&run.parts.train, &run.parts.validation, &run.parts.test}) {
       digest.add(std::as_bytes(std::span(*part)));
     }
@@ -241,7 +245,7 @@ class Planner {
   Plan plan_;
   std::vector<nets::Needs> needs_;  ///< Of each row.
   std::set<std::string> used_changes_;
-  std::set<std::string> misfits_;
+  std::set<std::string> weight_errors_;
   std::map<std::string, std::size_t> place_of_;
 };
 

@@ -1,4 +1,4 @@
-/// From a table's rows to the fits that they need.
+/// Plans the training runs that a table's rows need: one for each row, seed and fold.
 #pragma once
 
 #include <cstdint>
@@ -9,7 +9,7 @@
 
 #include <pith/datasets/sets/splits.hpp>
 #include <pith/nets/files/model_file.hpp>
-#include <pith/tools/pith/reproduce/survey.hpp>
+#include <pith/tools/pith/reproduce/inventory.hpp>
 
 namespace pith::tools::reproduce {
 
@@ -17,16 +17,16 @@ struct PlanOptions {
   std::string preset;
   std::vector<std::string> changes;        ///< NAME=VALUE, for each model that has the setting.
   std::vector<std::string> image_weights;  ///< Files. A model takes the first that fits it.
-  int seeds = 1;                           ///< From the common options' seed on.
+  int seeds = 1;                           ///< Counted from the source's seed.
 };
 
 struct PlannedRow {
   const Row* row = nullptr;
-  nets::ModelRecord record = {};  ///< But for its seed.
+  nets::ModelRecord record = {};  ///< Each run sets its own seed.
   std::string image_weights = {};
   double validation = 0;
-  std::shared_ptr<const Survey> survey = {};
-  std::string lack = {};  ///< Why the row cannot be run on this data; empty if it can.
+  std::shared_ptr<const DatasetInventory> inventory = {};
+  std::string skip_reason = {};  ///< Why the row cannot be run on this data; empty if it can.
   std::vector<std::vector<std::size_t>> runs = {};  ///< [seed][fold], places in Plan::runs.
 };
 
@@ -35,7 +35,7 @@ struct Run {
   /// A digest of all that decides the result: the trees' content, the model, its settings and
   /// starting weights, the split and the seed. The back end and the threads are not part of it.
   std::string key;
-  std::size_t row = 0;  ///< The first that needs it.
+  std::size_t row = 0;  ///< The first row that needs this run.
   std::uint64_t seed = 0;
   Partition parts;
   std::string name;  ///< For messages.
@@ -46,7 +46,7 @@ struct Run {
 struct Plan {
   std::vector<PlannedRow> rows;
   std::vector<Run> runs;           ///< No two alike. Every row's first seed comes first.
-  std::vector<std::string> notes;  ///< On the splits.
+  std::vector<std::string> notes;  ///< Warnings about the splits.
 };
 
 /// Reads the clouds, and trains nothing. Throws invalid_argument for a setting that a row's model

@@ -45,7 +45,7 @@ std::string split_of(const Table& table, const Source& source, int seeds) {
                      : own_test      ? "the data set's own test scans"
                                 : fmt::format("{:.4g}% held out for testing", 100 * table.test);
   if (table.folds > 0 || !own_test) text += grouped ? ", by group" : ", by tree";
-  const std::uint64_t first = source.common.seed;
+  const std::uint64_t first = source.seed;
   return text + (seeds == 1 ? fmt::format("; seed {}", first)
                             : fmt::format("; seeds {} to {}", first, first + seeds - 1));
 }
@@ -98,8 +98,9 @@ std::string changes_of(const PlannedRow& planned, const Report& report) {
   changes.push_back(fmt::format("validation={}", planned.validation));
   if (row.init) changes.push_back("init=" + report.table->rows[*row.init].label);
   if (row.train < 1) changes.push_back(fmt::format("train={}", row.train));
-  if (row.damage.kept < 1) changes.push_back(fmt::format("thin={}", row.damage.kept));
-  if (row.damage.noise > 0) changes.push_back(fmt::format("noise={}", row.damage.noise));
+  if (row.perturbation.kept < 1) changes.push_back(fmt::format("thin={}", row.perturbation.kept));
+  if (row.perturbation.noise > 0)
+    changes.push_back(fmt::format("noise={}", row.perturbation.noise));
   if (!planned.image_weights.empty()) {
     changes.push_back("image_weights=" + fs::path(planned.image_weights).filename().string());
   }
@@ -108,23 +109,23 @@ std::string changes_of(const PlannedRow& planned, const Report& report) {
 
 class Reporter {
  public:
-  Reporter(Report& report, const Plan& plan, const std::vector<Standing>& standings)
-      : report_(report), plan_(plan), standings_(standings) {}
+  Reporter(Report& report, const Plan& plan, const std::vector<RunStatus>& statuses)
+      : report_(report), plan_(plan), statuses_(statuses) {}
 
   void add(const PlannedRow& planned) {
     Line line{.row = planned.row,
               .published = planned.row->published,
-              .trees = planned.survey ? trees_of(planned.survey->dataset()) : "",
+              .trees = planned.inventory ? trees_of(planned.inventory->dataset()) : "",
               .changes = changes_of(planned, report_)};
-    const std::vector<Trial> trials = trials_of(planned, line);
+    const std::vector<SeedResult> results = results_of(planned, line);
     for (const Measure& measure : measures()) {
       std::vector<double> values;
-      values.reserve(trials.size());
-      for (const Trial& trial : trials) values.push_back(measure.of(trial));
+      values.reserve(results.size());
+      for (const SeedResult& result : results) values.push_back(measure.of(result));
       line.figures.push_back(across(values));
     }
     report_.lines.push_back(line);
-    if (report_.table->by_species) add_species(planned, trials, line);
+    if (report_.table->by_species) add_species(planned, results, line);
   }
 
   void add_notices() {
@@ -136,8 +137,8 @@ class Reporter {
   }
 
  private:
-  std::vector<Trial> trials_of(const PlannedRow& planned, Line& line) {
-    std::vector<Trial> trials;
+  std::vector<SeedResult> results_of(const PlannedRow& planned, Line& line) {
+    std::vector<SeedResult> results;
     std::vector<std::string> keys;
     std::set<std::string> backends;
     std::set<std::string> notices;
@@ -145,37 +146,37 @@ class Reporter {
     for (const std::vector<std::size_t>& folds : planned.runs) {
       std::vector<Outcome> outcomes;
       for (const std::size_t run : folds) {
-        const Standing& standing = standings_[run];
-        if (failure.empty()) failure = decode_text(standing.failure);
-        if (!standing.outcome) continue;
-        outcomes.push_back(*standing.outcome);
+        const RunStatus& status = statuses_[run];
+        if (failure.empty()) failure = decode_text(status.failure);
+        if (!status.outcome) continue;
+        outcomes.push_back(*status.outcome);
         keys.push_back(plan_.runs[run].key);
-        backends.insert(standing.outcome->backend);
-        notices.insert(standing.outcome->notices.begin(), standing.outcome->notices.end());
+        backends.insert(status.outcome->backend);
+        notices.insert(status.outcome->notices.begin(), status.outcome->notices.end());
       }
-      if (outcomes.size() == folds.size()) trials.emplace_back(outcomes);
+      if (outcomes.size() == folds.size()) results.emplace_back(outcomes);
     }
     for (const std::string& notice : notices) rows_with_[notice].push_back(planned.row->label);
     rows_run_ += keys.empty() ? 0 : 1;
-    line.seeds = static_cast<int>(trials.size());
+    line.seeds = static_cast<int>(results.size());
     line.runs = fmt::format("{}", fmt::join(keys, " "));
     line.backend = fmt::format("{}", fmt::join(backends, "; "));
-    if (!planned.lack.empty()) {
-      line.remark = "not run: " + planned.lack;
-    } else if (trials.size() < planned.runs.size()) {
-      if (!trials.empty()) {
-        line.remark = fmt::format("{} of {} seeds; the rest ", trials.size(), planned.runs.size());
+    if (!planned.skip_reason.empty()) {
+      line.remark = "not run: " + planned.skip_reason;
+    } else if (results.size() < planned.runs.size()) {
+      if (!results.empty()) {
+        line.remark = fmt::format("{} of {} seeds; the rest ", results.size(), planned.runs.size());
       }
       line.remark += failure.empty() ? "not finished" : "failed: " + failure;
     }
-    return trials;
+    return results;
   }
 
   /// The data's species, and then those that only the paper has.
-  void add_species(const PlannedRow& planned, const std::vector<Trial>& trials, Line line) {
+  void add_species(const PlannedRow& planned, const std::vector<SeedResult>& results, Line line) {
     std::map<std::string, Published> unmatched = planned.row->published_by_species;
     const std::vector<std::string>& classes = planned.record.classes;
-    for (std::size_t c = 0; c < classes.size() && !trials.empty(); ++c) {
+    for (std::size_t c = 0; c < classes.size() && !results.empty(); ++c) {
       line.species = classes[c];
       line.published.assign(line.published.size(), {});
       std::erase_if(unmatched, [&](const auto& entry) {
@@ -184,13 +185,13 @@ class Reporter {
         return true;
       });
       std::vector<nets::ClassScores> scored;
-      for (const Trial& trial : trials) {
-        if (trial.scores.classes[c].trees > 0) scored.push_back(trial.scores.classes[c]);
+      for (const SeedResult& result : results) {
+        if (result.scores.classes[c].trees > 0) scored.push_back(result.scores.classes[c]);
       }
       line.seeds = static_cast<int>(scored.size());
-      line.remark = scored.size() == trials.size() ? ""
-                    : scored.empty()               ? "no test tree"
-                                                   : fmt::format("{} seed(s)", scored.size());
+      line.remark = scored.size() == results.size() ? ""
+                    : scored.empty()                ? "no test tree"
+                                                    : fmt::format("{} seed(s)", scored.size());
       line.figures.clear();
       for (const Measure& measure : measures()) {
         std::vector<double> values;
@@ -203,7 +204,7 @@ class Reporter {
     }
     line.figures.assign(line.figures.size(), {});
     line.seeds = 0;
-    line.remark = trials.empty() ? "" : "not in the data";
+    line.remark = results.empty() ? "" : "not in the data";
     for (const auto& [species, published] : unmatched) {
       line.species = species;
       line.published = published;
@@ -213,15 +214,15 @@ class Reporter {
 
   Report& report_;
   const Plan& plan_;
-  const std::vector<Standing>& standings_;
-  std::map<std::string, std::vector<std::string>> rows_with_;  ///< Each notice.
+  const std::vector<RunStatus>& statuses_;
+  std::map<std::string, std::vector<std::string>> rows_with_;  ///< The rows' labels, by notice.
   std::size_t rows_run_ = 0;
 };
 
 }  // namespace
 
 Report make_report(const Table& table, const Source& source, const PlanOptions& options,
-                   const Plan& plan, const std::vector<Standing>& standings) {
+                   const Plan& plan, const std::vector<RunStatus>& statuses) {
   Report report{&table,
                 name_of(source),
                 options.preset,
@@ -232,7 +233,7 @@ Report make_report(const Table& table, const Source& source, const PlanOptions& 
   for (const std::string& note : plan.notes) {
     report.notes.push_back("In some splits, " + decode_text(note) + ".");
   }
-  Reporter reporter(report, plan, standings);
+  Reporter reporter(report, plan, statuses);
   for (const PlannedRow& row : plan.rows) reporter.add(row);
   reporter.add_notices();
   return report;

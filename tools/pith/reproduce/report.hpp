@@ -26,9 +26,9 @@ struct Line {
   std::string remark = {};  ///< Why figures are missing, or rest on fewer seeds than the rest.
   int seeds = 0;
   std::string trees = {};
-  std::string changes = {};  ///< To the preset and to the clouds, and always the inputs.
+  std::string changes = {};  ///< The input settings, and any changes to the preset or the clouds.
   std::string backend = {};
-  std::string runs = {};  ///< Their keys.
+  std::string runs = {};  ///< The keys of the line's runs.
 };
 
 struct Report {
@@ -41,15 +41,15 @@ struct Report {
   std::vector<Line> lines;
 };
 
-/// What is known of a run.
-struct Standing {
+/// A run is finished if it has an outcome, failed if it has a failure, and otherwise still due.
+struct RunStatus {
   std::optional<Outcome> outcome;
   std::string failure = {};
 };
 
-/// @param standings  One for each of the plan's runs.
+/// @param statuses  One for each of the plan's runs.
 Report make_report(const Table& table, const Source& source, const PlanOptions& options,
-                   const Plan& plan, const std::vector<Standing>& standings);
+                   const Plan& plan, const std::vector<RunStatus>& statuses);
 
 std::string as_markdown(const Report& report);
 std::string as_csv(const Report& report);

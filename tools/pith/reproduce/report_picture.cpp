@@ -1,3 +1,4 @@
+// Draws a report's first column as SVG bars or curves, beside the paper's figures.
 #include <algorithm>
 #include <array>
 #include <charconv>
@@ -7,9 +8,9 @@
 
 #include <pith/datasets/features/features.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
+#include <pith/tools/pith/reports/svg.hpp>
 #include <pith/tools/pith/reproduce/measures.hpp>
 #include <pith/tools/pith/reproduce/report.hpp>
-#include <pith/tools/pith/svg.hpp>
 
 namespace pith::tools::reproduce {
 namespace {
@@ -20,9 +21,9 @@ constexpr const char* kGrey = "#666666";
 constexpr const char* kGrid = "#dddddd";
 constexpr double kMargin = 20;
 constexpr double kLeading = 19;
-constexpr double kLetter = 7.2;  // A generous mean width.
+constexpr double kLetter = 7.2;  // The mean width of a character, rounded up.
 
-/// A line's first column.
+/// The figures of a line's first column, as they are drawn.
 struct Mark {
   Mark(const Line& source, std::size_t measure)
       : line(&source),
@@ -42,7 +43,7 @@ struct Mark {
   double published = NAN;
 };
 
-/// Round ends, five steps or fewer apart.
+/// An axis whose ends are round numbers, at most five ticks apart.
 struct Scale {
   Scale(double least, double most) {
     const double span = most > least ? most - least : 0.1;
@@ -159,7 +160,7 @@ class Chart {
                         x, y - 6, colour));
   }
 
-  /// A picture that is headed by what it rests on, with `height` free below `top`.
+  /// A picture headed by the title, data and split, with `height` free below `top`.
   [[nodiscard]] Svg start(double width, double height, double& top) const {
     width = std::max(width, 720.0);
     std::string key = any_published_ ? "A diamond marks the paper's figure. " : "";

@@ -1,3 +1,4 @@
+// Writes a report as Markdown and as CSV.
 #include <algorithm>
 #include <cctype>
 #include <set>
@@ -11,7 +12,7 @@
 namespace pith::tools::reproduce {
 namespace {
 
-/// Text that Markdown takes for no markup, link or table's edge.
+/// Escapes text, so that Markdown sees no markup, link or column break in it.
 std::string plain(std::string_view text) {
   const auto in_word = [&](std::size_t i) {
     return i < text.size() && std::isalnum(text[i] & 0xFF);

@@ -17,7 +17,7 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr const char* kOutcomeFile = "outcome.safetensors";
-constexpr const char* kSpentFile = "spent.safetensors";
+constexpr const char* kProgressFile = "spent.safetensors";
 
 [[noreturn]] void cannot_write(const fs::path& path, const std::error_code& error) {
   throw Error(ErrorCode::io_failure, path.string() + ": cannot write: " + error.message());
@@ -101,20 +101,20 @@ void RunFolder::record(const Outcome& outcome) const {
                 {{"backend", outcome.backend}, {"notices", nets::to_json_array(outcome.notices)}}});
 }
 
-Spent RunFolder::spent() const {
-  const std::optional<nets::Safetensors> file = read_if_intact(path / kSpentFile);
+FitProgress RunFolder::fit_progress() const {
+  const std::optional<nets::Safetensors> file = read_if_intact(path / kProgressFile);
   if (!file) return {};
   return {seconds_in(file->arrays, "seconds"), file->arrays.get<std::int32_t>("epochs", {1})[0]};
 }
 
-void RunFolder::record(const Spent& spent) const {
+void RunFolder::record(const FitProgress& progress) const {
   nets::Arrays arrays;
-  put(arrays, "seconds", spent.seconds);
-  arrays.set("epochs", std::vector{spent.epochs});
-  write_sealed(path / kSpentFile, {std::move(arrays)});
+  put(arrays, "seconds", progress.seconds);
+  arrays.set("epochs", std::vector{progress.epochs});
+  write_sealed(path / kProgressFile, {std::move(arrays)});
 }
 
-void RunFolder::sweep() const {
+void RunFolder::remove_temporary_files() const {
   std::error_code ignored;
   for (const fs::directory_entry& entry : fs::directory_iterator(path, ignored)) {
     if (entry.path().extension() == ".tmp") fs::remove(entry, ignored);

@@ -11,7 +11,7 @@
 
 namespace pith::tools::reproduce {
 
-/// An exclusive hold on a file, which the system lets go however the process ends. Where the file
+/// An exclusive lock on a file, which the system releases however the process ends. Where the file
 /// system has no locks it is always held.
 class FileLock {
  public:
@@ -29,7 +29,7 @@ class FileLock {
   bool held_ = true;
 };
 
-/// With any folders above it. Throws io_failure.
+/// Makes the folder and any missing parents. Throws io_failure.
 void make_folder(const std::filesystem::path& folder);
 
 struct Outcome {
@@ -43,23 +43,23 @@ struct Outcome {
 };
 
 /// How far an unfinished fit has come.
-struct Spent {
+struct FitProgress {
   Seconds seconds;
   int epochs = 0;
 };
 
-/// Its files appear whole or not at all. One that is damaged all the same counts as absent.
+/// A run's files appear whole or not at all. A file that is damaged counts as absent.
 struct RunFolder {
   std::filesystem::path path;
 
   [[nodiscard]] std::optional<Outcome> outcome() const;
   void record(const Outcome& outcome) const;
 
-  [[nodiscard]] Spent spent() const;
-  void record(const Spent& spent) const;
+  [[nodiscard]] FitProgress fit_progress() const;
+  void record(const FitProgress& progress) const;
 
   /// Removes what a killed process was writing. The caller must hold the lock.
-  void sweep() const;
+  void remove_temporary_files() const;
 };
 
 }  // namespace pith::tools::reproduce

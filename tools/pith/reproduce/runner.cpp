@@ -7,12 +7,11 @@
 
 #include <fmt/core.h>
 
-#include <pith/nets/models/architecture.hpp>
-#include <pith/nets/workflows/training_run.hpp>
+#include <pith/nets/workflows/examples.hpp>
+#include <pith/nets/workflows/train.hpp>
 #include <pith/ops/error.hpp>
-#include <pith/tools/pith/examples.hpp>
-#include <pith/tools/pith/score_report.hpp>
-#include <pith/tools/pith/warning.hpp>
+#include <pith/tools/pith/command_line/command.hpp>
+#include <pith/tools/pith/console/console.hpp>
 
 namespace pith::tools::reproduce {
 namespace {
@@ -20,12 +19,12 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::size_t kSampleTrees = 64;  // The largest batch of any preset.
-constexpr double kTrialSeconds = 1;
+constexpr double kTimingSeconds = 1;
 constexpr double kBriefSeconds = 0.02;
 constexpr const char* kModelFile = "model.safetensors";
 
-struct EnoughSeen : std::exception {
-  explicit EnoughSeen(double done) : share(done) {}
+struct TimedEnough : std::exception {
+  explicit TimedEnough(double done) : share(done) {}
   double share;
 };
 
@@ -34,9 +33,9 @@ double time_epoch(nets::Trainer& trainer, int epoch, bool& whole) {
   const Seconds start = Seconds::now();
   try {
     trainer.run_epoch(epoch, [&](double share) {
-      if (share > 0 && start.elapsed().wall > kTrialSeconds) throw EnoughSeen(share);
+      if (share > 0 && start.elapsed().wall > kTimingSeconds) throw TimedEnough(share);
     });
-  } catch (const EnoughSeen& seen) {
+  } catch (const TimedEnough& seen) {
     whole = false;
     return start.elapsed().wall / seen.share;
   }
@@ -53,7 +52,7 @@ Seconds train(nets::Model& model, const nets::ModelRecord& record, const nets::E
   std::optional<nets::TrainingRun> run(std::in_place, model, record, training, validation, files);
   Seconds earlier;
   try {
-    if (run->resume()) earlier = folder.spent().seconds;
+    if (run->resume()) earlier = folder.fit_progress().seconds;
   } catch (const Error& error) {
     print_warning(fmt::format("{}; starting from the first epoch", error.what()));
     run.emplace(model, record, training, validation, files);
@@ -61,15 +60,12 @@ Seconds train(nets::Model& model, const nets::ModelRecord& record, const nets::E
   const std::vector<nets::Epoch>& history = run->record().history;
   if (run->record().finished) return earlier;
   if (!history.empty()) fmt::print(stderr, "resuming after epoch {}\n", history.size());
-  Progress progress("training", run->epochs() - history.size());
-  Spent spent;
-  while (!run->record().finished) {
-    run->run_epoch([](double /*share*/) {});
-    spent = {earlier + start.elapsed(), static_cast<int>(history.size())};
-    folder.record(spent);
-    progress.advance();
-  }
-  return spent.seconds;
+  FitProgress progress;
+  nets::run_epochs(*run, "training", console(), [&] {
+    progress = {earlier + start.elapsed(), static_cast<int>(history.size())};
+    folder.record(progress);
+  });
+  return progress.seconds;
 }
 
 }  // namespace
@@ -77,10 +73,7 @@ Seconds train(nets::Model& model, const nets::ModelRecord& record, const nets::E
 std::unique_ptr<nets::Model> Runner::make_model(const PlannedRow& row, nets::ModelRecord& record,
                                                 const fs::path& init) const {
   record = row.record;
-  auto model = nets::architecture_named(record.architecture)
-                   .make(context_, record.settings, static_cast<int>(record.classes.size()));
-  nets::start_from_files(*model, record, row.image_weights, init);
-  return model;
+  return nets::make_model(context_, record, row.image_weights, init);
 }
 
 fs::path Runner::finished_model(const Run& run) {
@@ -97,33 +90,32 @@ fs::path Runner::finished_model(const Run& run) {
 
 std::vector<nets::Example> Runner::load(const PlannedRow& row, const nets::Model& model,
                                         Dataset& dataset, const fs::path& cache) const {
-  const Damage& damage = row.row->damage;
-  Alteration alter;
-  if (damage != Damage{}) {
-    alter = [&](PointCloud cloud) {
-      return damage.done_to(std::move(cloud), row.survey->least_points());
+  const Perturbation& perturbation = row.row->perturbation;
+  nets::ExampleOptions options{source_.data, cache};
+  if (perturbation != Perturbation{}) {
+    options.transform = [&](PointCloud cloud) {
+      return perturbation.apply(std::move(cloud), row.inventory->least_points());
     };
   }
-  DatasetArguments arguments = source_.arguments;
-  if (!model.needs().image) arguments.orthophoto.clear();
-  return load_examples(context_, model, dataset, arguments, source_.common, cache, alter);
+  if (!model.needs().image) options.data.image.clear();
+  return nets::load_examples(context_, model, dataset, options, console());
 }
 
-std::string Runner::preparation_of(const PlannedRow& row, const nets::Model& model) {
-  return fmt::format("{} {} {} {}", row.survey->digest(), row.row->damage.kept,
-                     row.row->damage.noise, model.cache_key());
+std::string Runner::cache_key_of(const PlannedRow& row, const nets::Model& model) {
+  return fmt::format("{} {} {} {}", row.inventory->digest(), row.row->perturbation.kept,
+                     row.row->perturbation.noise, model.cache_key());
 }
 
 const Runner::Sample& Runner::sample_of(const Run& run, const nets::Model& model) {
   const PlannedRow& row = plan_.rows[run.row];
-  const std::string key = preparation_of(row, model);
+  const std::string key = cache_key_of(row, model);
   if (const auto known = samples_.find(key); known != samples_.end()) return known->second;
 
-  const std::vector<Scan>& scans = row.survey->dataset().scans;
+  const std::vector<Scan>& scans = row.inventory->dataset().scans;
   std::vector<std::size_t> by_species = run.parts.train;
   std::ranges::stable_sort(by_species, {}, [&](std::size_t i) { return scans[i].label; });
   const std::size_t count = std::min(kSampleTrees, by_species.size() / 2 + 1);
-  Dataset some = row.survey->dataset();
+  Dataset some = row.inventory->dataset();
   some.scans.clear();
   for (std::size_t i = 0; i < count; ++i) {
     const std::size_t place = i * (by_species.size() - 1) / std::max<std::size_t>(count - 1, 1);
@@ -134,9 +126,8 @@ const Runner::Sample& Runner::sample_of(const Run& run, const nets::Model& model
   return samples_[key] = {std::move(examples), start.elapsed() * (1.0 / count)};
 }
 
-Runner::Pace Runner::pace_of(nets::Model& model, const Sample& sample) {
-  nets::Examples examples;
-  for (const nets::Example& example : sample.examples) examples.push_back(&example);
+Runner::Timings Runner::measure_timings(nets::Model& model, const Sample& sample) {
+  const nets::Examples examples = nets::pointers_to(sample.examples);
   std::unique_ptr<nets::Trainer> trainer;
   const auto time_start = [&](const nets::Examples& some) {
     trainer.reset();
@@ -144,58 +135,59 @@ Runner::Pace Runner::pace_of(nets::Model& model, const Sample& sample) {
     trainer = model.start_training(some, 0);
     return start.elapsed().wall;
   };
-  Pace pace;
+  Timings timings;
   double all = time_start(examples);
-  // Drawing the weights takes as long for any number of trees; fitting the inputs and making copies
+  // Drawing the weights takes as long for any number of trees; fitting the inputs and augmenting
   // do not. A start on two trees tells them apart.
   if (all > kBriefSeconds && examples.size() > 2) {
     const double two = time_start({examples.front(), examples.back()});
     all = time_start(examples);
-    pace.setting_up = std::clamp(two - 2 * (all - two) / (examples.size() - 2), 0.0, all);
+    timings.setting_up = std::clamp(two - 2 * (all - two) / (examples.size() - 2), 0.0, all);
   }
-  pace.start = (all - pace.setting_up) / examples.size();
-  pace.epochs = trainer->epochs();
+  timings.start = (all - timings.setting_up) / examples.size();
+  timings.epochs = trainer->epochs();
   bool whole = false;
   double epoch = time_epoch(*trainer, 0, whole);
   // A first epoch also grows the memory pool and compiles products, which shows in a short one.
-  if (pace.epochs > 1 && epoch < kTrialSeconds) epoch = time_epoch(*trainer, 1, whole);
-  pace.epoch = epoch / examples.size();
-  if (pace.epochs == 1 && !whole) return pace;
+  if (timings.epochs > 1 && epoch < kTimingSeconds) epoch = time_epoch(*trainer, 1, whole);
+  timings.epoch = epoch / examples.size();
+  if (timings.epochs == 1 && !whole) return timings;
   const auto time_prediction = [&](nets::Effort effort) {
     (void)model.predict(examples.front()->inputs, effort);
     const Seconds before = Seconds::now();
     (void)model.predict(examples.back()->inputs, effort);
     return before.elapsed().wall;
   };
-  pace.validating = time_prediction(nets::Effort::quick);
-  pace.predicting = time_prediction(nets::Effort::full);
-  return pace;
+  timings.validating = time_prediction(nets::Effort::quick);
+  timings.predicting = time_prediction(nets::Effort::full);
+  return timings;
 }
 
 double Runner::estimate(const Run& run) {
   const PlannedRow& row = plan_.rows[run.row];
   double seconds = 0;
-  if (!paces_.contains(run.row)) {
+  if (!timings_.contains(run.row)) {
     nets::ModelRecord record;
     const std::unique_ptr<nets::Model> model = make_model(row, record);
-    const bool is_counted = samples_.contains(preparation_of(row, *model));
+    const bool is_counted = samples_.contains(cache_key_of(row, *model));
     const Sample& sample = sample_of(run, *model);
-    if (!is_counted) seconds = sample.preparing.wall * row.survey->dataset().scans.size();
-    paces_[run.row] = pace_of(*model, sample);
+    if (!is_counted) seconds = sample.preparing.wall * row.inventory->dataset().scans.size();
+    timings_[run.row] = measure_timings(*model, sample);
   }
-  const Pace& pace = paces_[run.row];
+  const Timings& timings = timings_[run.row];
   const Partition& parts = run.parts;
-  const double epoch = pace.epoch * parts.train.size() + pace.validating * parts.validation.size();
-  return seconds + pace.setting_up + pace.start * parts.train.size() +
-         epoch * (pace.epochs - folder_of(run).spent().epochs) +
-         pace.predicting * parts.test.size();
+  const double epoch =
+      timings.epoch * parts.train.size() + timings.validating * parts.validation.size();
+  return seconds + timings.setting_up + timings.start * parts.train.size() +
+         epoch * (timings.epochs - folder_of(run).fit_progress().epochs) +
+         timings.predicting * parts.test.size();
 }
 
 void Runner::prepare(const PlannedRow& row, const nets::Model& model) {
-  const std::string key = preparation_of(row, model);
+  const std::string key = cache_key_of(row, model);
   if (key == prepared_.key) return;
   prepared_ = {};
-  Dataset dataset = row.survey->dataset();
+  Dataset dataset = row.inventory->dataset();
   prepared_.examples = load(row, model, dataset, folder_ / "prepared");
   for (std::size_t i = 0; i < dataset.scans.size(); ++i) {
     prepared_.place_of[dataset.scans[i].name()] = i;
@@ -207,7 +199,7 @@ nets::Examples Runner::examples_of(const PlannedRow& row,
                                    const std::vector<std::size_t>& part) const {
   nets::Examples examples;
   for (const std::size_t i : part) {
-    const auto found = prepared_.place_of.find(row.survey->dataset().scans[i].name());
+    const auto found = prepared_.place_of.find(row.inventory->dataset().scans[i].name());
     if (found != prepared_.place_of.end()) examples.push_back(&prepared_.examples[found->second]);
   }
   return examples;
@@ -216,7 +208,7 @@ nets::Examples Runner::examples_of(const PlannedRow& row,
 Outcome Runner::perform(const Run& run) {
   const PlannedRow& row = plan_.rows[run.row];
   const RunFolder folder = folder_of(run);
-  folder.sweep();
+  folder.remove_temporary_files();
   const fs::path init = run.init ? finished_model(plan_.runs[*run.init]) : fs::path();
   nets::ModelRecord record;
   const std::unique_ptr<nets::Model> model = make_model(row, record, init);
@@ -226,10 +218,11 @@ Outcome Runner::perform(const Run& run) {
   if (test.empty()) throw Error(ErrorCode::bad_data, "the model can use none of the test trees");
 
   Outcome outcome;
-  nets::Examples all;
-  for (const nets::Example& example : prepared_.examples) all.push_back(&example);
-  outcome.notices = model->training_warnings(all);
-  if (const std::size_t refused = row.survey->dataset().scans.size() - all.size(); refused > 0) {
+  const nets::Examples all = nets::pointers_to(prepared_.examples);
+  for (const std::string& warning : model->training_warnings(all)) {
+    outcome.notices.push_back(with_flag_names(warning));
+  }
+  if (const std::size_t refused = row.inventory->dataset().scans.size() - all.size(); refused > 0) {
     outcome.notices.push_back(
         fmt::format("the model skipped {} scan(s) that other rows may have used", refused));
   }
@@ -237,9 +230,10 @@ Outcome Runner::perform(const Run& run) {
   outcome.training = train(*model, record, examples_of(row, run.parts.train),
                            examples_of(row, run.parts.validation), folder);
   const Seconds start = Seconds::now();
-  const std::vector<std::vector<float>> probabilities = predict_each(*model, test);
+  const std::vector<std::vector<float>> probabilities =
+      nets::predict_examples(*model, test, console());
   outcome.predicting = start.elapsed() * (1.0 / test.size());
-  outcome.confusion = score(test, probabilities).confusion;
+  outcome.confusion = nets::score(test, probabilities).confusion;
   outcome.threads = context_.threads();
   outcome.backend = context_.description();
   folder.record(outcome);

@@ -36,9 +36,9 @@ class Runner {
     Seconds preparing;  ///< Of one tree.
   };
 
-  /// In wall seconds a tree.
-  struct Pace {
-    double setting_up = 0;  ///< Of a fit, however many its trees.
+  /// Wall seconds for each tree, except for `setting_up`.
+  struct Timings {
+    double setting_up = 0;  ///< Once for each fit.
     double start = 0;
     double epoch = 0;
     double validating = 0;
@@ -46,7 +46,7 @@ class Runner {
     int epochs = 1;
   };
 
-  /// A row's prepared trees, and where each scan of its survey is among them.
+  /// A row's prepared trees, and where each scan of its inventory is among them.
   struct Prepared {
     std::string key;
     std::vector<nets::Example> examples;
@@ -58,8 +58,8 @@ class Runner {
   std::filesystem::path finished_model(const Run& run);
   std::vector<nets::Example> load(const PlannedRow& row, const nets::Model& model, Dataset& dataset,
                                   const std::filesystem::path& cache) const;
-  static std::string preparation_of(const PlannedRow& row, const nets::Model& model);
-  static Pace pace_of(nets::Model& model, const Sample& sample);
+  static std::string cache_key_of(const PlannedRow& row, const nets::Model& model);
+  static Timings measure_timings(nets::Model& model, const Sample& sample);
   const Sample& sample_of(const Run& run, const nets::Model& model);
   void prepare(const PlannedRow& row, const nets::Model& model);
   [[nodiscard]] nets::Examples examples_of(const PlannedRow& row,
@@ -69,9 +69,9 @@ class Runner {
   const Plan& plan_;
   const Source& source_;
   std::filesystem::path folder_;
-  std::map<std::string, Sample> samples_;  ///< By preparation.
-  std::map<std::size_t, Pace> paces_;      ///< By row.
-  Prepared prepared_;                      ///< The last run's, which the next often shares.
+  std::map<std::string, Sample> samples_;   ///< By cache_key_of().
+  std::map<std::size_t, Timings> timings_;  ///< By row.
+  Prepared prepared_;                       ///< The last run's, which the next often shares.
 };
 
 }  // namespace pith::tools::reproduce

@@ -1,3 +1,4 @@
+/// Wall-clock and CPU time, measured together.
 #pragma once
 
 #include <chrono>

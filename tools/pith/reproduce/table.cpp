@@ -71,7 +71,7 @@ struct Section {
 
 class Parser {
  public:
-  explicit Parser(const Circumstances& circumstances) : circumstances_(circumstances) {}
+  explicit Parser(const Conditions& conditions) : conditions_(conditions) {}
 
   [[nodiscard]] int line() const { return line_; }
 
@@ -124,16 +124,16 @@ class Parser {
 
   [[nodiscard]] bool holds(const std::string& condition, const std::string& key) const {
     if (condition.empty()) return true;
-    if (condition == "fast") return circumstances_.preset != "paper";
-    if (condition == "paper" || condition == "miniature") return circumstances_.preset == condition;
+    if (condition == "fast") return conditions_.preset != "paper";
+    if (condition == "paper" || condition == "miniature") return conditions_.preset == condition;
     if (condition != "syssifoss") {
       detail::reject(
           fmt::format("no condition \"{}\"; there are: paper, fast, miniature, syssifoss",
                       printable(condition)));
     }
-    const Subset& chosen = circumstances_.chosen;
+    const Subset& chosen = conditions_.chosen;
     // A paper's leaf state goes with its platform: SYSSIFOSS has no leaf-off ALS.
-    return circumstances_.syssifoss && (key != "species" || chosen.species.empty()) &&
+    return conditions_.syssifoss && (key != "species" || chosen.species.empty()) &&
            (key != "platform" || chosen.platform.empty()) &&
            (key != "leaf_state" || (chosen.leaf_state.empty() && chosen.platform.empty()));
   }
@@ -260,9 +260,9 @@ class Parser {
     } else if (key == "needs") {
       row.needs = pieces(entry.value, ',');
     } else if (key == "thin") {
-      row.damage.kept = entry.real(0.001, 1);
+      row.perturbation.kept = entry.real(0.001, 1);
     } else if (key == "noise") {
-      row.damage.noise = entry.real(0, 100);
+      row.perturbation.noise = entry.real(0, 100);
     } else if (key == "validation") {
       row.validation = entry.real(0, 0.99);
     } else if (key == "train") {
@@ -301,7 +301,7 @@ class Parser {
     return figures;
   }
 
-  const Circumstances& circumstances_;
+  const Conditions& conditions_;
   std::vector<Section> sections_ = {{}};  ///< The head, and then the rows.
   Table table_;
   std::set<std::string> labels_;
@@ -313,15 +313,14 @@ class Parser {
 }  // namespace
 
 std::span<const TableFile> built_in_tables() {
-  static constexpr std::array kFiles = {
+  static const std::array kFiles = {
 #include "built_in_tables.inc"
   };
   return kFiles;
 }
 
-Table parse_table(const TableFile& file, const std::string& origin,
-                  const Circumstances& circumstances) {
-  Parser parser(circumstances);
+Table parse_table(const TableFile& file, const std::string& origin, const Conditions& conditions) {
+  Parser parser(conditions);
   try {
     return parser.parse(file);
   } catch (const Error& error) {

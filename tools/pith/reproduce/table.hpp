@@ -6,11 +6,10 @@
 #include <optional>
 #include <span>
 #include <string>
-#include <string_view>
 #include <vector>
 
 #include <pith/nets/settings.hpp>
-#include <pith/tools/pith/reproduce/damage.hpp>
+#include <pith/tools/pith/reproduce/perturbation.hpp>
 
 namespace pith::tools::reproduce {
 
@@ -30,11 +29,11 @@ struct Row {
   std::string label;
   std::string model;
   nets::Settings::Map shared_settings;  ///< From the table's head. `--set` overrides them.
-  nets::Settings::Map own_settings;     ///< What makes this row itself. Nothing does.
+  nets::Settings::Map own_settings;     ///< The row's own, which `--set` cannot override.
   std::optional<std::size_t> init;      ///< The earlier row whose trained model it starts from.
   Subset subset;
   std::vector<std::string> needs;  ///< "images", "waveforms", "channels", or attributes.
-  Damage damage;
+  Perturbation perturbation;
   std::optional<double> validation;  ///< With none, the model's own share.
   double train = 1;                  ///< At most this share of all trees is learned from.
 
@@ -50,7 +49,7 @@ struct Table {
   std::string name;
   std::string title;
   std::string source;      ///< The paper.
-  std::string paper_data;  ///< What its figures were measured on.
+  std::string paper_data;  ///< The data behind the paper's figures.
   std::vector<std::string> notes;
   std::vector<std::string> columns = {"oa", "precision", "recall", "f1", "kappa"};
   bool by_species = false;
@@ -60,22 +59,21 @@ struct Table {
 };
 
 /// What decides whether a line behind "paper:", "fast:", "miniature:" or "syssifoss:" holds.
-struct Circumstances {
+struct Conditions {
   std::string preset;
   bool syssifoss = false;
   Subset chosen = {};  ///< By the user. Each part that is given replaces the "syssifoss:" lines.
 };
 
 struct TableFile {
-  std::string_view name;
-  std::string_view text;
+  std::string name;
+  std::string text;
 };
 
-/// The files of tools/tables/, as they were when pith was built.
+/// The files of tables/, as they were when pith was built.
 std::span<const TableFile> built_in_tables();
 
 /// Throws invalid_argument, naming `origin` and the line, for text that is no table.
-Table parse_table(const TableFile& file, const std::string& origin,
-                  const Circumstances& circumstances);
+Table parse_table(const TableFile& file, const std::string& origin, const Conditions& conditions);
 
 }  // namespace pith::tools::reproduce

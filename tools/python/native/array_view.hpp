@@ -1,3 +1,4 @@
+/// Borrows a Python array's memory, with no copy.
 #pragma once
 
 #include <array>

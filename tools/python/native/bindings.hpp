@@ -14,6 +14,7 @@ namespace nb = nanobind;
 void bind_ops(nb::module_& module);
 void bind_point_cloud(nb::module_& module);
 void bind_model(nb::module_& module);
+void bind_workflows(nb::module_& module);
 
 /// Names and messages can quote a file's bytes, which need not be UTF-8.
 inline nb::str to_str(std::string_view text) {

@@ -1,3 +1,4 @@
+/// Turns the Python arguments of one op's call into spans, clouds and a context.
 #pragma once
 
 #include <array>

@@ -1,32 +1,58 @@
-#include <vector>
+// Binds a loaded model: prediction and evaluation.
+#include <span>
+#include <string>
+#include <type_traits>
 
-#include <pith/datasets/sets/layouts/class_folders.hpp>
-#include <pith/datasets/surveys/plot.hpp>
-#include <pith/nets/files/model_file.hpp>
-#include <pith/nets/prediction.hpp>
+#include <pith/nets/workflows/evaluate.hpp>
+#include <pith/nets/workflows/predict.hpp>
 #include <pith/ops/dispatch.hpp>
 #include <pith/tools/python/native/call.hpp>
+#include <pith/tools/python/native/workflow.hpp>
 
 namespace pith::python {
 namespace {
 
-/// The image that was named, or else the one beside the cloud's file.
-std::filesystem::path picture_of(const PointCloud& cloud, const nb::bytes& image) {
-  if (image.size() > 0 || cloud.source.empty()) return to_string(image);
-  return layouts::image_beside(cloud.source);
+nb::tuple to_tuple(const nets::Prediction& row) {
+  return nb::make_tuple(to_list(row.probabilities), row.points, to_str(row.note));
 }
 
-nb::tuple to_tuple(const nets::Prediction& row) {
-  nb::list probabilities;
-  for (const float p : row.probabilities) probabilities.append(p);
-  return nb::make_tuple(probabilities, row.points, to_str(row.note));
+/// The fields of Python's Evaluation, with the confusion matrix as lists.
+nb::dict to_dict(const nets::Evaluation& evaluation) {
+  const nets::Scores& scores = evaluation.scores;
+  nb::dict fields;
+  fields["oa"] = scores.accuracy;
+  fields["oa_interval"] = nb::make_tuple(scores.accuracy_low, scores.accuracy_high);
+  fields["majority_rate"] = scores.majority_rate;
+  fields["macro_precision"] = scores.precision.mean;
+  fields["macro_recall"] = scores.recall.mean;
+  fields["macro_f1"] = scores.f1.mean;
+  fields["kappa"] = scores.kappa;
+  fields["scans"] = scores.trees;
+  fields["seen_in_training"] = evaluation.seen;
+  fields["left_out"] = evaluation.left_out;
+  const auto by_species = [&](double nets::ClassScores::*score) {
+    nb::dict table;
+    for (std::size_t c = 0; c < scores.classes.size(); ++c) {
+      table[to_str(evaluation.classes[c])] = scores.classes[c].*score;
+    }
+    return table;
+  };
+  fields["precision"] = by_species(&nets::ClassScores::precision);
+  fields["recall"] = by_species(&nets::ClassScores::recall);
+  fields["f1"] = by_species(&nets::ClassScores::f1);
+  nb::list confusion;
+  for (const auto& row : scores.confusion) confusion.append(to_list(row));
+  fields["confusion"] = confusion;
+  nb::dict weights;
+  for (const auto& [name, mean] : evaluation.modality_weights.overall) weights[to_str(name)] = mean;
+  fields["modality_weights"] = weights;
+  return fields;
 }
 
 /// A loaded model with its context. It serves one thread at a time.
 class Classifier {
  public:
-  Classifier(const nb::bytes& path, int backend)
-      : context_({.backend = static_cast<Backend>(backend), .threads = thread_count()}) {
+  Classifier(const nb::bytes& path, int backend) : context_(context_for(backend)) {
     const std::string name = to_string(path);
     const WithoutGil unlocked;
     loaded_ = nets::load_model(context_, name);
@@ -34,51 +60,49 @@ class Classifier {
 
   [[nodiscard]] nb::str architecture() const { return to_str(loaded_.record.architecture); }
 
-  [[nodiscard]] nb::list classes() const {
-    nb::list names;
-    for (const std::string& name : loaded_.record.classes) names.append(to_str(name));
-    return names;
+  [[nodiscard]] nb::list classes() const { return to_list(loaded_.record.classes); }
+
+  nb::tuple predict_tree(const PointCloud& cloud, const nb::bytes& image, nb::handle listener) {
+    const std::string picture = to_string(image);
+    return to_tuple(run(listener, [&](const Callback& callback) {
+      return nets::predict_tree(context_, *loaded_.model, cloud, picture, callback);
+    }));
   }
 
-  [[nodiscard]] bool sees_image() const { return loaded_.model->needs().image; }
-
-  nb::tuple predict_tree(const PointCloud& cloud, const nb::bytes& image) {
-    const std::filesystem::path picture = picture_of(cloud, image);
-    return to_tuple(classify(1, [&](std::size_t) { return nets::Tree{cloud, picture}; })[0]);
-  }
-
-  /// ([(id, indices, row)], warnings)
-  nb::tuple predict_plot(const PointCloud& plot, const char* tree_id, const nb::bytes& image) {
-    const std::filesystem::path picture = picture_of(plot, image);
-    const PlotTrees split = [&] {
-      const WithoutGil unlocked;
-      return split_plot(plot, tree_id);
-    }();
-    const std::vector<nets::Prediction> rows = classify(split.trees.size(), [&](std::size_t i) {
-      return nets::Tree{select(plot, split.trees[i].indices), picture, /*orthophoto=*/true};
+  /// [(id, indices, row)]
+  nb::list predict_plot(const PointCloud& plot, const char* tree_id, const nb::bytes& image,
+                        nb::handle listener) {
+    const std::string orthophoto = to_string(image);
+    const nets::PlotPrediction result = run(listener, [&](const Callback& callback) {
+      return nets::predict_plot(context_, *loaded_.model, plot, tree_id, orthophoto, callback);
     });
-
     nb::list trees;
-    for (std::size_t i = 0; i < rows.size(); ++i) {
-      const auto indices = std::as_bytes(std::span(split.trees[i].indices));
-      trees.append(nb::make_tuple(static_cast<std::uint64_t>(split.trees[i].id),
-                                  nb::bytes(indices.data(), indices.size()), to_tuple(rows[i])));
+    for (std::size_t i = 0; i < result.trees.size(); ++i) {
+      const auto indices = std::as_bytes(std::span(result.trees[i].indices));
+      trees.append(nb::make_tuple(to_str(result.trees[i].name),
+                                  nb::bytes(indices.data(), indices.size()),
+                                  to_tuple(result.predictions[i])));
     }
-    nb::list warnings;
-    for (const std::string& warning : split.warnings) warnings.append(to_str(warning));
-    return nb::make_tuple(trees, warnings);
+    return trees;
+  }
+
+  nb::dict evaluate(const nb::bytes& dataset, const nb::dict& keywords, nb::handle listener) {
+    const Options given(keywords);
+    const nets::EvaluateOptions options{given.data(), given.text("part")};
+    const std::string path = to_string(dataset);
+    return to_dict(run(listener, [&](const Callback& callback) {
+      return nets::evaluate(context_, loaded_, open_dataset(path, options.data, callback), options,
+                            callback);
+    }));
   }
 
  private:
-  std::vector<nets::Prediction> classify(std::size_t trees,
-                                         const std::function<nets::Tree(std::size_t)>& fetch) {
+  template <typename Workflow>
+  std::invoke_result_t<Workflow, const Callback&> run(nb::handle listener,
+                                                      const Workflow& workflow) {
     WithoutGil unlocked;
     context_.state().threads = thread_count();
-    std::vector<nets::Prediction> rows(trees);
-    // Ctrl-C stops a plot between two trees.
-    nets::classify(context_, *loaded_.model, rows, fetch,
-                   [&](nets::Prediction&) { unlocked.check_signals(); });
-    return rows;
+    return workflow(forward_to(listener, unlocked));
   }
 
   Context context_;
@@ -92,7 +116,7 @@ void bind_model(nb::module_& module) {
       .def(nb::init<const nb::bytes&, int>())
       .def("architecture", &Classifier::architecture)
       .def("classes", &Classifier::classes)
-      .def("sees_image", &Classifier::sees_image)
+      .def("evaluate", &Classifier::evaluate)
       .def("predict_tree", &Classifier::predict_tree)
       .def("predict_plot", &Classifier::predict_plot);
 }

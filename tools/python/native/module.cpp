@@ -1,4 +1,6 @@
+// The extension's entry point, and the mapping of pith's errors to Python's exceptions.
 #include <exception>
+#include <filesystem>
 
 #include <pith/ops/error.hpp>
 #include <pith/tools/python/native/bindings.hpp>
@@ -29,6 +31,8 @@ void translate(const std::exception_ptr& exception, void* /*payload*/) {
     std::rethrow_exception(exception);
   } catch (const Error& error) {
     PyErr_SetObject(exception_for(error.code()), to_str(error.what()).ptr());
+  } catch (const std::filesystem::filesystem_error& error) {
+    PyErr_SetObject(PyExc_OSError, to_str(error.what()).ptr());
   }
 }
 
@@ -43,6 +47,7 @@ void bind(nb::module_& module) {
   bind_ops(module);
   bind_point_cloud(module);
   bind_model(module);
+  bind_workflows(module);
 }
 
 }  // namespace

@@ -1,3 +1,4 @@
+// Binds PointCloud, and the reading and writing of its files.
 #include <cstring>
 #include <span>
 
@@ -108,6 +109,14 @@ void bind_point_cloud(nb::module_& module) {
     const std::string name = to_string(path);
     const WithoutGil unlocked;
     return read_cloud(name, {.threads = thread_count()});
+  });
+  module.def("lost_units_warning", [](const nb::bytes& path, const PointCloud& cloud) {
+    return to_str(lost_units_warning(to_string(path), cloud));
+  });
+  module.def("write", [](const nb::bytes& path, const PointCloud& cloud) {
+    const std::string name = to_string(path);
+    WithoutGil unlocked;
+    write_cloud(name, cloud, {thread_count(), [&] { unlocked.check_signals(); }});
   });
 }
 

@@ -1,3 +1,4 @@
+/// Lets other Python threads run, and Ctrl-C be noticed, during the library's work.
 #pragma once
 
 #include <unistd.h>
@@ -16,11 +17,17 @@ class WithoutGil {
   WithoutGil& operator=(const WithoutGil&) = delete;
   ~WithoutGil() { take_back(); }
 
-  /// Throws what a signal's handler raises, as for Ctrl-C. The GIL then stays taken.
-  void check_signals() {
+  /// Takes the GIL for a moment, to run Python's signal handlers and then `call`. Throws what
+  /// either raises, as for Ctrl-C, and the GIL then stays taken.
+  template <typename Call>
+  void check_signals(const Call& call) {
     take_back();
     if (PyErr_CheckSignals() != 0) throw nb::python_error();
+    call();
     state_ = PyEval_SaveThread();
+  }
+  void check_signals() {
+    check_signals([] {});
   }
 
  private:

@@ -9,11 +9,12 @@ come in the same kind of array, on the same device. Indices are int32 and local 
 
 from ._batches import Offsets
 from ._descriptors import eigen_descriptors
+from ._features import FeatureTable, features
 from ._grouping import group, hybrid_pool
-from ._model import Model, Prediction
+from ._model import Evaluation, Model, Prediction
 from ._native import VERSION as __version__
 from ._neighbours import ball_query, feature_knn, knn
-from ._point_cloud import PointCloud, read
+from ._point_cloud import PointCloud, read, write
 from ._projection import DepthImages, project, project_depth
 from ._sampling import (
     farthest_point_sample,
@@ -25,9 +26,12 @@ from ._sampling import (
     tree_fps,
 )
 from ._threads import get_num_threads, set_num_threads
+from ._training import train
 
 __all__ = [
     "DepthImages",
+    "Evaluation",
+    "FeatureTable",
     "Model",
     "Offsets",
     "PointCloud",
@@ -37,6 +41,7 @@ __all__ = [
     "eigen_descriptors",
     "farthest_point_sample",
     "feature_knn",
+    "features",
     "get_num_threads",
     "grid_average_sample",
     "group",
@@ -50,5 +55,7 @@ __all__ = [
     "random_sample",
     "read",
     "set_num_threads",
+    "train",
     "tree_fps",
+    "write",
 ]

@@ -1,3 +1,5 @@
+"""Eigen-descriptors of each point's neighbourhood."""
+
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, Literal

@@ -1,10 +1,11 @@
+"""A trained model, its predictions and its scores."""
+
 import os
 import tempfile
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +14,20 @@ from . import _native
 from ._arrays import Array, to_numpy
 from ._options import choice
 from ._point_cloud import Path, PointCloud, existing, read
+from ._workflow import (
+    BACKENDS,
+    Backend,
+    DataOptions,
+    Listener,
+    Progress,
+    data_options,
+    id_from,
+    optional_file,
+    text,
+)
 
-Backend: TypeAlias = Literal["auto", "reference", "cpu", "cuda"]
-
-# The values of pith::Backend.
-_BACKENDS = {"auto": 0, "reference": 1, "cpu": 2, "cuda": 3}
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 @dataclass(frozen=True)
@@ -26,14 +36,44 @@ class Prediction:
 
     species: str | None
     """None for a tree of a plot that the model cannot use."""
-    probabilities: dict[str, float]
+    probabilities: dict[str, float] = field(hash=False)
     """By species, in the model's order; empty if there is no species."""
     points: int
     note: str
     """Why there is no species, or how the tree is unlike those that trained the model; or empty."""
-    tree_id: int | None = None
+    tree_id: int | float | None = None
     indices: NDArray[np.int32] | None = field(default=None, repr=False, compare=False)
     """Its points in the plot."""
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """A model's scores on labelled trees, named as in `pith evaluate --json`."""
+
+    oa: float
+    """Overall accuracy: the share of scans that got the right species."""
+    oa_interval: tuple[float, float] = field(repr=False)
+    """Wilson's 95% interval."""
+    majority_rate: float = field(repr=False)
+    """The accuracy of always guessing the commonest species."""
+    macro_precision: float = field(repr=False)
+    macro_recall: float = field(repr=False)
+    macro_f1: float
+    kappa: float
+    precision: dict[str, float] = field(repr=False)
+    """By species, as are `recall` and `f1`."""
+    recall: dict[str, float] = field(repr=False)
+    f1: dict[str, float] = field(repr=False)
+    classes: list[str] = field(repr=False)
+    confusion: NDArray[np.int64] = field(repr=False)
+    """[true, predicted], in the order of `classes`."""
+    scans: int
+    seen_in_training: int
+    """How many of the scans trained the model or chose its epoch."""
+    left_out: int = field(repr=False)
+    """How many more scans could not be scored."""
+    modality_weights: dict[str, float] = field(repr=False)
+    """The mean weight of each kind of input; empty unless the model weighs its inputs."""
 
 
 def _numbered(tree_id: Array) -> tuple[list[int], NDArray[np.int64]]:
@@ -54,17 +94,17 @@ def _numbered(tree_id: Array) -> tuple[list[int], NDArray[np.int64]]:
 
 
 class Model:
-    """A trained classifier, from Model.load(). Threads can share it, and it can be pickled."""
+    """A trained classifier, from Model.load() or train(). Threads can share it, and it pickles."""
 
     def __init__(self) -> None:
-        raise TypeError("a Model comes from Model.load(path)")
+        raise TypeError("a Model comes from Model.load(path) or pith.train(dataset)")
 
     @classmethod
     def load(cls, path: Path, *, backend: Backend = "auto") -> "Model":
         """Reads a file from `pith train`. "auto" takes a GPU if one answers."""
         model = cls.__new__(cls)
         with open(os.fspath(path), "rb") as file:
-            first = _native.Classifier(os.fsencode(path), choice("backend", backend, _BACKENDS))
+            first = _native.Classifier(os.fsencode(path), choice("backend", backend, BACKENDS))
             model.__setstate__((file.read(), backend, first.architecture(), first.classes()))
         model._idle.append(first)
         return model
@@ -144,28 +184,50 @@ class Model:
             source, cloud = f"{os.fsdecode(cloud)}: ", read(cloud)
         if attributes is not None or not isinstance(cloud, PointCloud):
             cloud = PointCloud(cloud, attributes)
-        picture = b"" if image is None else existing(image)
+        picture = optional_file(image)
 
         with self._classifier() as classifier:
-            if image is not None and not classifier.sees_image():
-                warnings.warn("this model sees no image, so it has no effect", stacklevel=2)
             if tree_id is None:
-                prediction = self._prediction(classifier.predict_tree(cloud._cloud, picture), bare)
+                row = classifier.predict_tree(cloud._cloud, picture, Listener())
+                prediction = self._prediction(row, bare)
                 if prediction.species is None:
                     raise ValueError(source + prediction.note)
                 return prediction
-            trees, notices = classifier.predict_plot(cloud._cloud, tree_id, picture)
-        for notice in notices:
-            warnings.warn(notice, stacklevel=2)
+            trees = classifier.predict_plot(cloud._cloud, tree_id, picture, Listener())
         return [
             self._prediction(
                 row,
                 bare,
-                tree_id=number if ids is None else ids[number - 1],
+                tree_id=id_from(digits) if ids is None else ids[int(digits) - 1],
                 indices=np.frombuffer(indices, np.int32),
             )
-            for number, indices, row in trees
+            for digits, indices, row in trees
         ]
+
+    def evaluate(
+        self,
+        dataset: Path,
+        *,
+        part: Literal["test", "unseen", "all"] | None = None,
+        image: Path | None = None,
+        progress: Progress | None = None,
+        **data: "Unpack[DataOptions]",
+    ) -> Evaluation:
+        """Scores the model on labelled trees, as `pith evaluate` does. Ctrl-C stops it.
+
+        Args:
+            dataset: A folder with a sub-folder for each species, or a manifest.
+            part: The data set's own test split (the default if it has one), the trees that the
+                model has not seen, or all.
+            image: An orthophoto to cut each crown from.
+            progress: As for `train`.
+            **data: As for `train`.
+        """
+        options = {**data_options(data, image), "part": text("part", part)}
+        with self._classifier() as classifier:
+            scores = classifier.evaluate(existing(dataset), options, Listener(progress))
+        scores["confusion"] = np.array(scores["confusion"], np.int64)
+        return Evaluation(classes=self.classes, **scores)
 
     def _prediction(
         self, row: tuple[list[float], int, str], bare: bool, **place: Any
@@ -190,7 +252,7 @@ class Model:
             with tempfile.NamedTemporaryFile(suffix=".safetensors") as file:
                 file.write(self._content)
                 file.flush()
-                classifier = _native.Classifier(os.fsencode(file.name), _BACKENDS[self._backend])
+                classifier = _native.Classifier(os.fsencode(file.name), BACKENDS[self._backend])
         try:
             yield classifier
         finally:

@@ -1,3 +1,5 @@
+"""Points with attributes, and the reading and writing of their files."""
+
 import os
 import warnings
 from collections.abc import Iterator, Mapping
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._arrays import NUMPY, Array, library_of, to_numpy
+from ._options import whole
 from ._precision import warn_if_coarse
 
 Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
@@ -163,6 +166,14 @@ def _column(values: Array, name: str) -> NDArray[Any]:
     return np.require(array, stored, ["C", "A"])
 
 
+def encoded(path: Path) -> bytes:
+    """A path or a name for the extension."""
+    name = os.fsencode(path)
+    if b"\0" in name:
+        raise ValueError(f"{path!r} holds a null character")
+    return name
+
+
 def existing(path: Path) -> bytes:
     """The path for the extension. A missing file raises Python's own FileNotFoundError."""
     os.stat(os.fspath(path))
@@ -176,3 +187,26 @@ def read(path: Path) -> PointCloud:
     for warning in cloud._cloud.warnings():
         warnings.warn(warning, stacklevel=2)
     return cloud
+
+
+def write(
+    path: Path,
+    cloud: PointCloud | Array,
+    attributes: Mapping[str, Array] | None = None,
+    *,
+    epsg: int | None = None,
+) -> None:
+    """Writes a cloud in the format of the path's extension. The file appears whole or not at all.
+
+    Args:
+        cloud: A PointCloud, with all that it was read with, or [N, 3] in map coordinates.
+        attributes: [N] each, by name, to add to the cloud's own or to replace them.
+        epsg: The code of the coordinate system, in place of the cloud's own.
+    """
+    if attributes is not None or epsg is not None or not isinstance(cloud, PointCloud):
+        cloud = PointCloud(cloud, attributes)
+    if epsg is not None:
+        cloud._cloud.set_epsg(whole("epsg", epsg, 1, 2**31 - 1))
+    if warning := _native.lost_units_warning(encoded(path), cloud._cloud):
+        warnings.warn(warning, stacklevel=2)
+    _native.write(encoded(path), cloud._cloud)

@@ -1,0 +1,115 @@
+#include <pith/nets/workflows/examples.hpp>
+
+#include <algorithm>
+#include <map>
+#include <set>
+
+#include <fmt/core.h>
+
+#include <pith/datasets/io/images/image_file.hpp>
+#include <pith/nets/preparer.hpp>
+#include <pith/ops/error.hpp>
+
+namespace pith::nets {
+namespace {
+
+/// The identities of clouds that are listed under more than one species.
+std::set<std::uint64_t> conflicting_labels(const Dataset& dataset,
+                                           const std::vector<Example>& examples, bool skip_bad,
+                                           const Callback& callback) {
+  std::set<std::uint64_t> conflicting;
+  std::map<std::uint64_t, const Scan*> originals;
+  for (std::size_t i = 0; i < examples.size(); ++i) {
+    const Scan& scan = dataset.scans[i];
+    const Scan& original = *originals.try_emplace(examples[i].identity, &scan).first->second;
+    if (scan.label == original.label) continue;
+    const std::string problem =
+        fmt::format("{} ({}) and {} ({}): the same points under two species", original.name(),
+                    dataset.classes[original.label], scan.name(), dataset.classes[scan.label]);
+    if (!skip_bad) throw Error(ErrorCode::bad_data, problem + "; `skip_bad` goes on without both");
+    callback.warn("skipped " + problem);
+    conflicting.insert(examples[i].identity);
+  }
+  return conflicting;
+}
+
+}  // namespace
+
+std::vector<Example> load_examples(Context& context, const Model& model, Dataset& dataset,
+                                   const ExampleOptions& options, const Callback& callback) {
+  DataOptions data = options.data;
+  check_orthophoto(data.image, model, callback);
+  data.reading.threads = context.threads();
+  data.min_points = std::max(data.min_points, model.needs().points);
+  ChannelFiles(model.needs().channel_files).keep_first_files(dataset.scans);
+  Preparer prepare(context, model, dataset.scans.size(), options.cache);
+  std::vector<Example> examples =
+      load_dataset(dataset, data, callback, [&](const Scan& scan, PointCloud cloud) {
+        if (options.transform) cloud = options.transform(std::move(cloud));
+        Example example = prepare(tree_of(std::move(cloud), scan, data.image));
+        example.label = scan.label;
+        return example;
+      });
+  drop_duplicate_scans(dataset, examples, data.skip_bad, callback);
+  return examples;
+}
+
+void drop_duplicate_scans(Dataset& dataset, std::vector<Example>& examples, bool skip_bad,
+                          const Callback& callback) {
+  constexpr std::size_t kDuplicatesNamed = 5;
+  const std::set<std::uint64_t> conflicting =
+      conflicting_labels(dataset, examples, skip_bad, callback);
+  std::map<std::uint64_t, std::size_t> originals;
+  std::vector<Scan> scans;
+  std::vector<Example> kept;
+  std::size_t duplicates = 0;
+  for (std::size_t i = 0; i < examples.size(); ++i) {
+    if (conflicting.contains(examples[i].identity)) continue;
+    const auto [original, is_new] = originals.try_emplace(examples[i].identity, scans.size());
+    if (is_new) {
+      scans.push_back(std::move(dataset.scans[i]));
+      kept.push_back(std::move(examples[i]));
+    } else if (++duplicates <= kDuplicatesNamed) {
+      callback.warn(fmt::format("left out {}: it has the same points as {}",
+                                dataset.scans[i].name(), scans[original->second].name()));
+    }
+  }
+  if (duplicates > kDuplicatesNamed) {
+    callback.warn(fmt::format("left out {} more duplicate scans", duplicates - kDuplicatesNamed));
+  }
+  if (kept.empty()) {
+    throw Error(ErrorCode::bad_data, dataset.source.string() + ": every scan is under two species");
+  }
+  dataset.scans = std::move(scans);
+  examples = std::move(kept);
+}
+
+void check_orthophoto(const std::string& path, const Model& model, const Callback& callback) {
+  if (path.empty()) return;
+  if (!model.needs().image) {
+    return callback.warn("this model sees no image, so `image` has no effect");
+  }
+  if (ImageFile(path).header().georeference) return;
+  throw Error(ErrorCode::bad_data,
+              path + ": has no place on the map; use a GeoTIFF, or put a world file beside it");
+}
+
+Tree tree_of(PointCloud cloud, const Scan& scan, const std::string& orthophoto) {
+  if (orthophoto.empty()) return {std::move(cloud), scan.image};
+  return {std::move(cloud), orthophoto, /*orthophoto=*/true};
+}
+
+Examples pointers_to(const std::vector<Example>& examples) {
+  Examples all;
+  for (const Example& example : examples) all.push_back(&example);
+  return all;
+}
+
+Examples examples_at(const std::vector<Example>& examples,
+                     const std::vector<std::size_t>& indices) {
+  Examples part;
+  for (const std::size_t i : indices) part.push_back(&examples[i]);
+  return part;
+}
+
+}  // namespace pith::nets

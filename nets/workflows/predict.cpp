@@ -1,0 +1,238 @@
+#include <pith/nets/workflows/predict.hpp>
+
+#include <algorithm>
+#include <cmath>
+#include <exception>
+#include <functional>
+#include <span>
+
+#include <pith/datasets/sets/layouts/class_folders.hpp>
+#include <pith/datasets/sets/layouts/manifest.hpp>
+#include <pith/nets/preparer.hpp>
+#include <pith/nets/scores.hpp>
+#include <pith/nets/workflows/examples.hpp>
+#include <pith/ops/checks.hpp>
+
+namespace pith::nets {
+namespace {
+
+namespace fs = std::filesystem;
+
+/// Runs `work`. An error that concerns only this tree is stored in `row`; any other is thrown.
+void record_error_in(Prediction& row, const std::function<void()>& work) {
+  try {
+    work();
+  } catch (const Error& error) {
+    const ErrorCode code = error.code();
+    if (code == ErrorCode::out_of_memory || code == ErrorCode::device_failure) throw;
+    std::string_view cause = error.what();
+    if (cause.starts_with(row.file + ": ")) cause.remove_prefix(row.file.size() + 2);
+    row.error = code;
+    row.note = cause;
+  }
+}
+
+/// Gives the tree of a row, and adds any warnings about it. Several threads call it at once.
+using FetchTree = std::function<Tree(std::size_t row, std::vector<std::string>& warnings)>;
+
+/// Fills `rows`. Trees are fetched and prepared in parallel, a few at a time so that memory stays
+/// bounded, and then classified one by one.
+void classify(Context& context, Model& model, std::span<Prediction> rows, const FetchTree& fetch,
+              const Callback& callback) {
+  struct Prepared {
+    Example example;
+    std::vector<std::string> warnings;
+    std::exception_ptr failure;
+  };
+
+  Task task(callback, "predicting", rows.size());
+  Preparer prepare(context, model, rows.size());
+  const std::size_t at_once = 8 * static_cast<std::size_t>(context.threads());
+  for (std::size_t first = 0; first < rows.size(); first += at_once) {
+    std::vector<Prepared> batch(std::min(at_once, rows.size() - first));
+#pragma omp parallel for schedule(dynamic) num_threads(context.threads()) if (rows.size() > 1)
+    for (std::size_t i = 0; i < batch.size(); ++i) {
+      Prediction& row = rows[first + i];
+      try {
+        record_error_in(row, [&] {
+          row.unreadable = true;
+          const Tree tree = fetch(first + i, batch[i].warnings);
+          row.unreadable = false;
+          row.points = tree.cloud.size();
+          batch[i].example = prepare(tree);
+        });
+      } catch (...) {
+        batch[i].failure = std::current_exception();
+      }
+    }
+    for (std::size_t i = 0; i < batch.size(); ++i) {
+      if (batch[i].failure) std::rethrow_exception(batch[i].failure);
+      Prediction& row = rows[first + i];
+      if (!row.error) {
+        record_error_in(row, [&] {
+          row.probabilities = probabilities_of(model, batch[i].example);
+          row.note = model.out_of_range_warning(batch[i].example.inputs);
+        });
+      }
+      callback.warn_each(batch[i].warnings);
+      task.advance();
+    }
+  }
+}
+
+fs::path image_for(const PointCloud& cloud, const std::string& given) {
+  if (!given.empty() || cloud.source.empty()) return given;
+  return layouts::image_beside(cloud.source);
+}
+
+PlotPrediction classify_plot(Context& context, Model& model, const PointCloud& plot,
+                             PlotTrees split, const std::string& orthophoto,
+                             const Callback& callback) {
+  callback.warn_each(split.warnings);
+  PlotPrediction result{std::move(split.trees), {}};
+  for (const PlotTree& tree : result.trees) {
+    result.predictions.push_back({plot.source, tree.name});
+  }
+  const fs::path image = image_for(plot, orthophoto);
+  const auto cut_out = [&](std::size_t i, std::vector<std::string>& /*warnings*/) {
+    return Tree{select(plot, result.trees[i].indices), image, /*orthophoto=*/true};
+  };
+  classify(context, model, result.predictions, cut_out, callback);
+  return result;
+}
+
+std::vector<Prediction> predict_plot_file(Context& context, Model& model, const fs::path& file,
+                                          const PredictOptions& options, const Callback& callback) {
+  const DataOptions& data = options.data;
+  PointCloud plot;
+  PlotTrees split;
+  const auto read = [&] {
+    ReadOptions reading = data.reading;
+    reading.threads = context.threads();
+    plot = read_cloud(file, reading);
+    split = split_plot(plot, data.listing.tree_id);
+  };
+  if (data.skip_bad) {
+    Prediction whole{.file = file.string(), .unreadable = true};
+    record_error_in(whole, read);
+    if (whole.error) return {whole};
+  } else {
+    read();
+  }
+  callback.warn_each(plot.warnings);
+  PlotPrediction result =
+      classify_plot(context, model, plot, std::move(split), data.image, callback);
+  if (!options.labelled_plot.empty()) {
+    add_species(plot, result);
+    write_cloud(options.labelled_plot, plot, {.threads = context.threads()});
+  }
+  return std::move(result.predictions);
+}
+
+}  // namespace
+
+std::vector<float> probabilities_of(Model& model, const Example& example) {
+  std::vector<float> probabilities = model.predict(example.inputs, Effort::full);
+  if (std::ranges::any_of(probabilities, [](float p) { return std::isnan(p); })) {
+    throw Error(ErrorCode::bad_data, "the model gives no finite result");
+  }
+  return probabilities;
+}
+
+Prediction predict_tree(Context& context, Model& model, PointCloud cloud, const std::string& image,
+                        const Callback& callback) {
+  // One tree's own picture needs no georeference, so this only warns that the image is unused.
+  if (!model.needs().image) check_orthophoto(image, model, callback);
+  Prediction row{cloud.source};
+  Tree tree{{}, image_for(cloud, image)};
+  tree.cloud = std::move(cloud);
+  const auto take = [&](std::size_t /*row*/, std::vector<std::string>& /*warnings*/) {
+    return std::move(tree);
+  };
+  classify(context, model, {&row, 1}, take, callback);
+  return row;
+}
+
+PlotPrediction predict_plot(Context& context, Model& model, const PointCloud& plot,
+                            const std::string& tree_id, const std::string& orthophoto,
+                            const Callback& callback) {
+  check_orthophoto(orthophoto, model, callback);
+  return classify_plot(context, model, plot, split_plot(plot, tree_id), orthophoto, callback);
+}
+
+void add_species(PointCloud& plot, const PlotPrediction& prediction) {
+  std::vector<std::uint16_t> codes(plot.size());
+  std::vector<float> probabilities(plot.size());
+  for (std::size_t t = 0; t < prediction.trees.size(); ++t) {
+    const Prediction& row = prediction.predictions[t];
+    if (row.error) continue;
+    const std::int32_t best = most_probable(row.probabilities);
+    for (const std::int32_t i : prediction.trees[t].indices) {
+      codes[i] = static_cast<std::uint16_t>(best + 1);
+      probabilities[i] = row.probabilities[best];
+    }
+  }
+  plot.set({"species", codes}).description = "predicted species, 0 for none";
+  plot.set({"species_probability", probabilities}).description = "of the predicted species";
+}
+
+std::vector<Scan> list_inputs(const std::vector<std::string>& inputs, const DataOptions& options,
+                              const Callback& callback) {
+  std::vector<Scan> scans;
+  const auto add = [&](const fs::path& path) {
+    Scan& scan = scans.emplace_back();
+    scan.path = path;
+    scan.image = layouts::image_beside(path);
+  };
+  for (const std::string& input : inputs) {
+    if (!options.skip_bad && !fs::exists(input)) {
+      throw Error(ErrorCode::io_failure,
+                  input + ": no such file or folder; `skip_bad` goes on without it");
+    }
+    if (fs::is_directory(input)) {
+      const std::vector<fs::path> files = find_cloud_files(input);
+      if (files.empty()) throw Error(ErrorCode::bad_data, input + ": holds no point clouds");
+      std::ranges::for_each(files, add);
+    } else if (options.listing.tree_id.empty() && is_dataset(input)) {
+      const Dataset dataset =
+          layouts::read_manifest(input, options.listing, layouts::Labels::ignored);
+      callback.warn_each(dataset.warnings);
+      scans.insert(scans.end(), dataset.scans.begin(), dataset.scans.end());
+    } else {
+      add(input);
+    }
+  }
+  return scans;
+}
+
+std::vector<Prediction> predict_files(Context& context, Model& model, std::vector<Scan> scans,
+                                      const PredictOptions& options, const Callback& callback) {
+  const DataOptions& data = options.data;
+  const bool are_plots = !data.listing.tree_id.empty();
+  if (!options.labelled_plot.empty() && (!are_plots || scans.size() != 1)) {
+    detail::reject("writing the plot with its species needs one plot and `tree_id`");
+  }
+  check_orthophoto(data.image, model, callback);
+  ChannelFiles(model.needs().channel_files).keep_first_files(scans);
+
+  std::vector<Prediction> rows;
+  if (are_plots) {
+    for (const Scan& scan : scans) {
+      const auto plot = predict_plot_file(context, model, scan.path, options, callback);
+      rows.insert(rows.end(), plot.begin(), plot.end());
+    }
+    return rows;
+  }
+  for (const Scan& scan : scans) rows.push_back({scan.path.string()});
+  ReadOptions reading = data.reading;
+  reading.threads = scans.size() > 1 ? 1 : context.threads();
+  const auto read = [&](std::size_t i, std::vector<std::string>& warnings) {
+    PointCloud cloud = read_cloud(scans[i].path, reading);
+    warnings = cloud.warnings;
+    return tree_of(std::move(cloud), scans[i], data.image);
+  };
+  classify(context, model, rows, read, callback);
+  return rows;
+}
+
+}  // namespace pith::nets

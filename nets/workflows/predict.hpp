@@ -1,0 +1,68 @@
+/// Predicts the species of one tree, of the trees of a plot, or of files and folders of either.
+#pragma once
+
+#include <cstddef>
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include <pith/datasets/sets/data_options.hpp>
+#include <pith/datasets/surveys/plot.hpp>
+#include <pith/nets/model.hpp>
+
+namespace pith::nets {
+
+/// The result for one tree. A tree that the model cannot use is no exception: it has an `error`.
+struct Prediction {
+  std::string file = {};
+  std::string tree_id = {};  ///< PlotTree::name; empty if the tree is not from a plot.
+  std::size_t points = 0;
+  std::vector<float> probabilities = {};  ///< For each class; empty if there is an error.
+  std::optional<ErrorCode> error = {};
+  /// The error's message, or how the tree is unlike those that trained the model; or empty.
+  std::string note = {};
+  bool unreadable = false;  ///< The error came from reading the file.
+};
+
+/// One prepared tree's probabilities. Throws bad_data if they are not finite.
+std::vector<float> probabilities_of(Model& model, const Example& example);
+
+/// @param image  The crown's picture, or an orthophoto that holds it. If it is empty, the picture
+///               that has the name of the cloud's file is taken.
+Prediction predict_tree(Context& context, Model& model, PointCloud cloud, const std::string& image,
+                        const Callback& callback = {});
+
+struct PlotPrediction {
+  std::vector<PlotTree> trees;
+  std::vector<Prediction> predictions;  ///< One for each of `trees`.
+};
+
+/// Splits a plot by the attribute `tree_id`, as split_plot() does, and predicts each tree.
+///
+/// @param orthophoto  If it is empty, the picture that has the name of the plot's file is taken.
+PlotPrediction predict_plot(Context& context, Model& model, const PointCloud& plot,
+                            const std::string& tree_id, const std::string& orthophoto,
+                            const Callback& callback = {});
+
+/// Adds the attributes `species` and `species_probability`. Species are numbered from 1 in the
+/// model's order, and 0 is none.
+void add_species(PointCloud& plot, const PlotPrediction& prediction);
+
+struct PredictOptions {
+  /// With `listing.tree_id` the files are plots. The filters and `min_points` are not used.
+  DataOptions data = {};
+  /// Where to write the plot after add_species(), if there is exactly one; empty for nowhere.
+  std::string labelled_plot = {};
+};
+
+/// The clouds that `inputs` name: files, folders of them, and manifests.
+std::vector<Scan> list_inputs(const std::vector<std::string>& inputs, const DataOptions& options,
+                              const Callback& callback = {});
+
+/// A prediction for each tree, in order. The file of one tree that cannot be read gives an
+/// `unreadable` prediction. So does a plot's with `skip_bad`; otherwise that error is thrown.
+std::vector<Prediction> predict_files(Context& context, Model& model, std::vector<Scan> scans,
+                                      const PredictOptions& options, const Callback& callback = {});
+
+}  // namespace pith::nets

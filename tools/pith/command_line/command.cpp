@@ -1,0 +1,187 @@
+#include <pith/tools/pith/command_line/command.hpp>
+
+#include <cmath>
+#include <cstdio>
+#include <cstdlib>
+#include <functional>
+#include <map>
+#include <new>
+#include <type_traits>
+
+#include <fmt/core.h>
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+
+#include <pith/ops/error.hpp>
+
+namespace pith::tools {
+namespace {
+
+constexpr int kBadData = 1;
+constexpr int kBadUsage = 2;
+
+/// Each declared flag, by the library's name for its option.
+std::map<std::string, std::string, std::less<>>& flags_by_option() {
+  static std::map<std::string, std::string, std::less<>> flags = {{"settings", "--set"},
+                                                                  {"ranges", "--range"}};
+  return flags;
+}
+
+std::string check_positive(const std::string& text) {
+  const double value = std::strtod(text.c_str(), nullptr);
+  return std::isfinite(value) && value > 0 ? "" : fmt::format("{} is not a number above 0", text);
+}
+
+std::string check_choice(const std::vector<std::string>& choices, const std::string& text) {
+  if (std::find(choices.begin(), choices.end(), text) != choices.end()) return "";
+  return fmt::format("\"{}\" is not one of {}", text, CLI::detail::join(choices, ", "));
+}
+
+// CLI11 reads "010" as octal, and wraps "-1" into an unsigned value.
+template <typename Integer>
+std::string to_plain_decimal(std::string& text) {
+  const std::size_t first = std::is_signed_v<Integer> && text.starts_with('-') ? 1 : 0;
+  if (first == text.size() || text.find_first_not_of("0123456789", first) != std::string::npos) {
+    return fmt::format("\"{}\" is not a whole number", text);
+  }
+  while (text.size() > first + 1 && text[first] == '0') text.erase(first, 1);
+  Integer value{};
+  return CLI::detail::lexical_cast(text, value) ? "" : fmt::format("{} is too large", text);
+}
+
+template <typename Value>
+CLI::Option* bind(CLI::App& app, const Argument& argument, Value& value) {
+  if constexpr (std::is_same_v<Value, bool>) {
+    return app.add_flag(argument.name, value, argument.help);
+  } else {
+    CLI::Option* option = app.add_option(argument.name, value, argument.help);
+    if constexpr (std::is_integral_v<Value>) {
+      option->transform(CLI::Validator(to_plain_decimal<Value>, ""));
+    }
+    if (!argument.required && value != Value{}) option->capture_default_str();
+    return option;
+  }
+}
+
+void declare(CLI::App& app, const Argument& argument) {
+  CLI::Option* option =
+      std::visit([&](auto* value) { return bind(app, argument, *value); }, argument.destination);
+  for (const std::string& flag : option->get_lnames()) {
+    flags_by_option()[CLI::detail::find_and_replace(flag, "-", "_")] = "--" + flag;
+  }
+  option->required(argument.required);
+  if (argument.positive) option->check(check_positive, "");
+  if (argument.comma_separated) option->delimiter(',')->allow_extra_args(false);
+  if (!argument.excludes.empty()) option->excludes(argument.excludes);
+  if (!argument.choices.empty()) {
+    option->type_name(CLI::detail::join(argument.choices, "|"));
+    option->check([choices = argument.choices](
+                      const std::string& text) { return check_choice(choices, text); },
+                  "");
+  }
+}
+
+void declare(CLI::App& app, Command& command, CommonOptions& common) {
+  for (const Argument& argument : command.arguments()) declare(app, argument);
+  declare(app, {.name = "--backend",
+                .destination = &common.backend,
+                .help = "Where the kernels run",
+                .choices = {"auto", "cpu", "cuda", "reference"}});
+  declare(app, {.name = "--threads",
+                .destination = &common.threads,
+                .help = "CPU threads; all cores by default",
+                .positive = true});
+  declare(app,
+          {.name = "--seed", .destination = &common.seed, .help = "Seeds every random choice"});
+  app.final_callback([&] { command.run(common); });
+}
+
+int fail(const CLI::App& app, std::string_view message, int status) {
+  fmt::print(stderr, "{}: {}\n", app.get_name(), with_flag_names(message));
+  return status;
+}
+
+// CLI11 reports a missing option ahead of the misspelt one that was meant to be it.
+std::string cause_of(const CLI::App& app, const CLI::Error& error) {
+  for (const std::string& word : app.remaining(/*recurse=*/true)) {
+    if (word.starts_with('-') && word.find_first_not_of("-.0123456789") != std::string::npos) {
+      return "there is no option " + word;
+    }
+  }
+  return error.what();
+}
+
+int parse_and_run(CLI::App& app, int argc, char** argv) {
+  app.set_version_flag("--version", PITH_VERSION);
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::Success& request) {
+    return app.exit(request);
+  } catch (const CLI::Error& error) {
+    return fail(app, cause_of(app, error) + "; see --help", kBadUsage);
+  } catch (const Error& error) {
+    return fail(app, error.what(),
+                error.code() == ErrorCode::invalid_argument ? kBadUsage : kBadData);
+  } catch (const std::bad_alloc&) {
+    return fail(app, "out of memory", kBadData);
+  } catch (const std::exception& error) {
+    return fail(app, error.what(), kBadData);
+  }
+  if (std::fflush(stdout) != 0 || std::ferror(stdout) != 0) {
+    return fail(app, "cannot write to standard output", kBadData);
+  }
+  return 0;
+}
+
+}  // namespace
+
+ContextOptions CommonOptions::context_options() const {
+  for (const Backend named : {Backend::reference, Backend::cpu, Backend::cuda}) {
+    if (backend == name_of(named)) return {.backend = named, .threads = threads};
+  }
+  return {.threads = threads};
+}
+
+Context CommonOptions::make_context() const {
+  const ContextOptions options = context_options();
+  Context context(options);
+  if (options.backend == Backend::automatic)
+    fmt::print(stderr, "using {}\n", context.description());
+  return context;
+}
+
+std::string with_flag_names(std::string_view message) {
+  std::string text(message);
+  if (text.find('`') == std::string::npos) return text;
+  for (const auto& [option, flag] : flags_by_option()) {
+    text = CLI::detail::find_and_replace(text, '`' + option + '`', flag);
+  }
+  return text;
+}
+
+int run_program(const std::string& name, const std::string& summary,
+                const std::vector<std::unique_ptr<Command>>& commands, int argc, char** argv) {
+  CLI::App app(summary, name);
+  CommonOptions common;
+  std::vector<std::string> names;
+  for (const auto& command : commands) {
+    declare(*app.add_subcommand(command->name(), command->summary()), *command, common);
+    names.push_back(command->name());
+  }
+  app.require_subcommand(1);
+  if (argc > 1 && argv[1][0] != '-') {
+    const std::string complaint = check_choice(names, argv[1]);
+    if (!complaint.empty()) return fail(app, "the command " + complaint, kBadUsage);
+  }
+  return parse_and_run(app, argc, argv);
+}
+
+int run_program(Command& command, int argc, char** argv) {
+  CLI::App app(command.summary(), command.name());
+  CommonOptions common;
+  declare(app, command, common);
+  return parse_and_run(app, argc, argv);
+}
+
+}  // namespace pith::tools

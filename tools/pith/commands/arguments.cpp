@@ -1,0 +1,84 @@
+#include <pith/tools/pith/commands/arguments.hpp>
+
+#include <cmath>
+#include <filesystem>
+
+#include <pith/datasets/io/output_file.hpp>
+#include <pith/nets/models/architecture.hpp>
+#include <pith/ops/checks.hpp>
+#include <pith/tools/pith/console/console.hpp>
+
+namespace pith::tools {
+
+std::vector<Argument> with_dataset_arguments(DataOptions& options, std::vector<Argument> own) {
+  own.insert(
+      own.end(),
+      {{.name = "--species",
+        .destination = &options.listing.species,
+        .help = "Keep only these species of a data set",
+        .comma_separated = true},
+       {.name = "--platform",
+        .destination = &options.listing.platforms,
+        .help = "Keep only scans from these platforms, as in ALS,ULS",
+        .comma_separated = true},
+       {.name = "--leaf-state",
+        .destination = &options.listing.leaf_state,
+        .help = "Keep only leaf-on or leaf-off scans",
+        .choices = {"on", "off"}},
+       {.name = "--min-trees",
+        .destination = &options.listing.min_trees,
+        .help = "Leave out species with fewer trees",
+        .positive = true},
+       {.name = "--min-share",
+        .destination = &options.listing.min_share,
+        .help = "Leave out species with a smaller share of the trees, as in 0.05",
+        .positive = true},
+       {.name = "--min-points",
+        .destination = &options.min_points,
+        .help = "Leave out scans with fewer points",
+        .positive = true},
+       {.name = "--group-by",
+        .destination = &options.listing.group_by,
+        .help = "The column whose trees no split may part; \"plot\" for SYSSIFOSS, or \"none\""},
+       {.name = "--tree-id",
+        .destination = &options.listing.tree_id,
+        .help = "The attribute that tells the trees of a plot apart"},
+       {.name = "--skip-bad",
+        .destination = &options.skip_bad,
+        .help = "Name a data set's bad files and go on without them"}});
+  return own;
+}
+
+Argument orthophoto_argument(DataOptions& options) {
+  return {"--image", &options.image,
+          "An orthophoto to cut each crown from, in the clouds' coordinates"};
+}
+
+std::vector<std::string> model_names() {
+  std::vector<std::string> names;
+  for (const nets::Architecture& known : nets::architectures()) names.push_back(known.name);
+  return names;
+}
+
+PointCloud read_input_cloud(const std::string& path, const CommonOptions& common) {
+  PointCloud cloud = read_cloud(path, {.threads = common.threads});
+  if (cloud.empty()) throw Error(ErrorCode::bad_data, path + ": the file holds no points");
+  console().warn_each(cloud.warnings);
+  for (std::size_t i = 0; i < cloud.points.size(); i += 3) {
+    const float* p = &cloud.points[i];
+    if (std::isfinite(p[0]) && std::isfinite(p[1]) && std::isfinite(p[2])) return cloud;
+  }
+  throw Error(ErrorCode::bad_data, path + ": no point has finite coordinates");
+}
+
+void check_csv_output(const std::string& path, const std::string& advice) {
+  check_output_path(path);
+  std::error_code absent;
+  // Standard output counts as a device even where the shell has sent it to a file.
+  const bool is_device =
+      std::filesystem::is_other(path, absent) || path == "/dev/stdout" || path == "/dev/stderr";
+  if (is_device || same_name(std::filesystem::path(path).extension().string(), ".csv")) return;
+  detail::reject(path + ": the output is a CSV, so its name must end in .csv" + advice);
+}
+
+}  // namespace pith::tools

@@ -1,0 +1,30 @@
+/// The arguments, and the checks of them, that several commands share.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include <pith/datasets/sets/data_options.hpp>
+#include <pith/tools/pith/command_line/command.hpp>
+
+namespace pith::tools {
+
+/// A command's own arguments, followed by those that choose and read a data set's scans.
+std::vector<Argument> with_dataset_arguments(DataOptions& options, std::vector<Argument> own);
+
+/// The option --image, for a command that shows trees to a model.
+Argument orthophoto_argument(DataOptions& options);
+
+/// The choices of --model.
+std::vector<std::string> model_names();
+
+/// Reads the cloud that a command works on, and prints the reader's warnings. A cloud with no
+/// finite point is bad_data.
+PointCloud read_input_cloud(const std::string& path, const CommonOptions& common);
+
+/// Throws unless `path` can be written, and ends in .csv or is a device or a pipe.
+///
+/// @param advice  Is added to the message about the extension.
+void check_csv_output(const std::string& path, const std::string& advice = {});
+
+}  // namespace pith::tools

@@ -1,0 +1,36 @@
+#include <pith/tools/pith/reproduce/perturbation.hpp>
+
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include <pith/datasets/core/draws.hpp>
+#include <pith/nets/digest.hpp>
+#include <pith/nets/layers/patches.hpp>
+
+namespace pith::tools::reproduce {
+
+PointCloud Perturbation::apply(PointCloud cloud, std::int64_t least_points) const {
+  Draws draws(nets::Digest().add(std::as_bytes(std::span(cloud.points))).value(), 0);
+  const auto size = static_cast<std::int32_t>(cloud.size());
+  const std::int64_t count = std::max<std::int64_t>(std::lround(kept * size), least_points);
+  if (count < size) {
+    std::vector<std::int32_t> picks =
+        nets::random_subset(size, static_cast<std::int32_t>(count), draws.bits());
+    std::ranges::sort(picks);
+    cloud = select(cloud, picks);
+  }
+  if (noise == 0) return cloud;
+  for (Attribute& axis : cloud.coordinates) {
+    std::vector<double> values = axis.to_doubles();
+    for (double& value : values) {
+      const double radius = std::sqrt(-2 * std::log(1.0 - draws.uniform()));
+      value += noise * radius * std::cos(2 * std::numbers::pi * draws.uniform());
+    }
+    axis = {axis.name, values};
+  }
+  cloud.localise();
+  return cloud;
+}
+
+}  // namespace pith::tools::reproduce

@@ -1,0 +1,109 @@
+"""Training, through the code of `pith train`."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+import numpy as np
+
+from . import _native
+from ._model import Model
+from ._options import choice, real, whole
+from ._point_cloud import Path, encoded, existing
+from ._workflow import (
+    BACKENDS,
+    MAX_INT32,
+    Backend,
+    DataOptions,
+    Listener,
+    Progress,
+    data_options,
+    optional_file,
+    text,
+)
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+Setting: TypeAlias = str | float | bool | Iterable[str | float]
+
+
+def _as_text(value: Setting) -> str:
+    """A setting's value as the command takes it."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return ",".join(map(str, value))
+    return str(value)
+
+
+def train(
+    dataset: Path,
+    model: str = "logistic",
+    output: Path | None = None,
+    *,
+    preset: Literal["fast", "paper"] = "fast",
+    epochs: int | None = None,
+    settings: Mapping[str, Setting] | None = None,
+    validation: float | None = None,
+    test: float = 0.0,
+    seed: int = 0,
+    image: Path | None = None,
+    image_weights: Path | None = None,
+    init: Path | None = None,
+    cache: Path | None = None,
+    resume: bool = False,
+    backend: Backend = "auto",
+    progress: Progress | None = None,
+    **data: "Unpack[DataOptions]",
+) -> Model:
+    """Trains a species classifier on labelled trees, to the same bytes as `pith train`.
+
+    Ctrl-C stops it between two batches. With `output`, `resume=True` then continues from the last
+    whole epoch.
+
+    Args:
+        dataset: A folder with a sub-folder for each species, or a manifest.
+        model: The kind of model, such as "logistic", "forest" or "treecont".
+        output: The model file to write, with OUTPUT.log.csv beside it. With none, no file stays.
+        preset: The paper's sizes and recipe, or small ones for a laptop.
+        epochs: In place of the preset's.
+        settings: Changes to the preset, as in {"points": 512, "intensity": False}.
+        validation: The share of trees that chooses the epoch to keep; by default the model's own.
+        test: A share of trees to hold out. Model.evaluate(dataset, part="unseen") scores them.
+        image: An orthophoto to cut each crown from.
+        image_weights: ImageNet weights for the image layers, with torchvision's names.
+        init: A trained model whose layers, but for its head, this one starts from.
+        cache: A folder that keeps prepared trees from run to run.
+        progress: Is called now and then with a task's name, its finished steps and all its steps.
+            An exception that it raises stops the training.
+        **data: species, platform, leaf_state, min_trees, min_share, min_points, group_by, tree_id
+            and skip_bad, as the command's flags of those names.
+    """
+    if resume and output is None:
+        raise ValueError("`resume` needs `output`")
+    changes = dict({} if settings is None else settings)
+    options = {
+        **data_options(data, image),
+        "dataset": existing(dataset),
+        "model": text("model", model),
+        "preset": text("preset", preset),
+        "epochs": 0 if epochs is None else whole("epochs", epochs, 1, MAX_INT32),
+        "settings": [encoded(f"{name}={_as_text(value)}") for name, value in changes.items()],
+        "validation": None if validation is None else real("validation", validation),
+        "test": real("test", test),
+        "seed": whole("seed", seed, 0, 2**64 - 1),
+        "image_weights": optional_file(image_weights),
+        "init": optional_file(init),
+        "cache": b"" if cache is None else encoded(cache),
+        "resume": bool(resume),
+    }
+    with ExitStack() as stack:
+        if output is None:
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
+            output = os.path.join(folder, "model.safetensors")
+        options["output"] = encoded(output)
+        _native.train(options, choice("backend", backend, BACKENDS), Listener(progress))
+        return Model.load(output, backend=backend)

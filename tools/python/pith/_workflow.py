@@ -1,0 +1,95 @@
+"""What `train`, `features` and a Model share: data set options, progress and warnings."""
+
+import logging
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias, TypedDict
+
+from ._options import choice, real, whole
+from ._point_cloud import Path, encoded, existing
+
+Backend: TypeAlias = Literal["auto", "reference", "cpu", "cuda"]
+Progress: TypeAlias = Callable[[str, int, int], object]
+
+# The values of pith::Backend.
+BACKENDS = {"auto": 0, "reference": 1, "cpu": 2, "cuda": 3}
+
+MAX_INT32 = 2**31 - 1
+
+_logger = logging.getLogger("pith")
+
+
+class DataOptions(TypedDict, total=False):
+    """The keywords that choose and read a data set's scans, named as the command's flags are."""
+
+    species: str | Iterable[str]
+    platform: str | Iterable[str]
+    leaf_state: Literal["on", "off"] | None
+    min_trees: int
+    min_share: float
+    min_points: int
+    group_by: str | None
+    tree_id: str | None
+    skip_bad: bool
+
+
+def text(name: str, value: Any) -> bytes:
+    """A name for the extension. None is empty."""
+    if not isinstance(value, str | None):
+        raise TypeError(f"{name} is {value!r}; it must be a string")
+    return encoded(value or "")
+
+
+def texts(name: str, values: Any) -> list[bytes]:
+    """One name, or several."""
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    return [text(name, value) for value in (values if several else [values]) if value is not None]
+
+
+def id_from(digits: str) -> int | float:
+    """A tree's id. It can have a fraction, as the GPS times that lidR uses as ids do."""
+    return int(digits) if digits.lstrip("-").isdigit() else float(digits)
+
+
+def optional_file(path: Path | None) -> bytes:
+    return b"" if path is None else existing(path)
+
+
+def data_options(given: Mapping[str, Any], image: Path | None = None) -> dict[str, Any]:
+    """Checks the keywords of DataOptions, and fills in their defaults."""
+    for name in given:
+        if name not in DataOptions.__annotations__:
+            raise TypeError(f"unexpected keyword argument {name!r}")
+    leaf_states = {None: b"", "on": b"on", "off": b"off"}
+    return {
+        "species": texts("species", given.get("species")),
+        "platform": texts("platform", given.get("platform")),
+        "leaf_state": choice("leaf_state", given.get("leaf_state"), leaf_states),
+        "min_trees": whole("min_trees", given.get("min_trees", 0), 0, MAX_INT32),
+        "min_share": real("min_share", given.get("min_share", 0.0)),
+        "min_points": whole("min_points", given.get("min_points", 0), 0, MAX_INT32),
+        "group_by": text("group_by", given.get("group_by")),
+        "tree_id": text("tree_id", given.get("tree_id")),
+        "skip_bad": bool(given.get("skip_bad")),
+        "image": optional_file(image),
+    }
+
+
+@dataclass(frozen=True)
+class Listener:
+    """Receives the library's events. The public function must call the extension directly."""
+
+    progress: Progress | None = None
+
+    def warn(self, message: str) -> None:
+        warnings.warn(message, stacklevel=3)
+
+    def log(self, message: str) -> None:
+        _logger.info("%s", message)
+
+    def advance(self, task: str, done: int, total: int, detail: str) -> None:
+        if detail:
+            self.log(detail)
+        if self.progress is not None:
+            self.progress(task, done, total)

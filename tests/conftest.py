@@ -1,5 +1,6 @@
 """Fixtures for the tests that run the built programs as a user would."""
 
+import importlib
 import os
 import subprocess
 import sys
@@ -14,6 +15,15 @@ BUILD = Path(os.environ.get("PITH_BUILD_DIR", ROOT / "build"))
 # The Python package as this build made it, for the tests and for the processes that they start.
 sys.path.insert(0, str(BUILD / "python"))
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [sys.path[0], os.getenv("PYTHONPATH")]))
+
+
+def import_torch():
+    """PyTorch. Without it the test skips, or fails where PITH_TEST_TORCH asks for it, as in CI."""
+    if os.environ.get("PITH_TEST_TORCH") == "ON":
+        return importlib.import_module("torch")
+    return pytest.importorskip(
+        "torch", reason="PITH_TEST_TORCH=ON tools/run tests installs PyTorch"
+    )
 
 
 def run_program(name, *arguments, status=0, on_device=False):

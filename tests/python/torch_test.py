@@ -1,16 +1,18 @@
-"""Tensors, autograd and the stand-ins. PyTorch is too large for CI, where these are skipped."""
+"""Tensors, autograd and the stand-ins."""
+
+import importlib
 
 import numpy as np
 import oracles
 import pith
 import pytest
-from conftest import ROOT
+from conftest import ROOT, import_torch
 from numpy.testing import assert_array_equal
 from oracles import MAP, cloud, each_cloud
 from trained import network, trees  # noqa: F401
 
-torch = pytest.importorskip("torch")
-pith_torch = pytest.importorskip("pith.torch")
+torch = import_torch()
+pith_torch = importlib.import_module("pith.torch")
 pointnet2, pytorch3d = pith_torch.pointnet2_utils, pith_torch.pytorch3d
 cluster = pith_torch.torch_cluster
 assert_close, tensor = torch.testing.assert_close, torch.tensor

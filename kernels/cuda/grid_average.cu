@@ -87,7 +87,7 @@ __global__ void __launch_bounds__(kThreads, 1) average_cells(GridAverage problem
 
   // Which slot a cell gets depends on timing. Numbering the cells by their first points does not.
   const std::uint32_t slots = table_slots(problem.most_cells(size));
-  block_fill(table, slots, kNoCell);
+  for (std::uint32_t slot = threadIdx.x; slot < slots; slot += kThreads) table[slot] = kNoCell;
   block_fill(first_points, slots, INT32_MAX);
   for (std::int32_t i = threadIdx.x; i < size; i += kThreads) {
     const bool usable = points[i].steps[0] != kNotFinite;

@@ -49,9 +49,11 @@ target_compile_definitions(pith_tools_reproduce PRIVATE PITH_VERSION="${PROJECT_
 pith_add_part(tools commands
   SOURCES
     commands/arguments.cpp commands/describe.cpp commands/evaluate.cpp commands/features.cpp
-    commands/info.cpp commands/predict.cpp commands/project.cpp commands/reproduce.cpp
-    commands/sample.cpp commands/synth.cpp commands/train.cpp commands/tune.cpp
-  PUBLIC pith_tools_reproduce)
+    commands/info.cpp commands/models.cpp commands/predict.cpp commands/project.cpp
+    commands/reproduce.cpp commands/sample.cpp commands/synth.cpp commands/train.cpp
+    commands/tune.cpp
+  PUBLIC pith_tools_reproduce
+  PRIVATE nlohmann_json::nlohmann_json)
 
 pith_add_program(pith SOURCES main.cpp LIBRARIES pith_tools_commands)
 

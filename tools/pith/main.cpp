@@ -13,6 +13,7 @@ int main(int argc, char** argv) {
   commands.push_back(make_info_command());
   commands.push_back(make_synth_command());
   commands.push_back(make_features_command());
+  commands.push_back(make_models_command());
   commands.push_back(make_train_command());
   commands.push_back(make_tune_command());
   commands.push_back(make_evaluate_command());

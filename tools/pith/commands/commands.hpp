@@ -13,6 +13,7 @@ std::unique_ptr<Command> make_describe_command();
 std::unique_ptr<Command> make_info_command();
 std::unique_ptr<Command> make_synth_command();
 std::unique_ptr<Command> make_features_command();
+std::unique_ptr<Command> make_models_command();
 std::unique_ptr<Command> make_train_command();
 std::unique_ptr<Command> make_tune_command();
 std::unique_ptr<Command> make_evaluate_command();

@@ -11,6 +11,12 @@ pith_add_part(kernels core PRECOMPILED
 target_compile_definitions(pith_kernels_core PUBLIC
   PITH_WITH_CUDA=$<BOOL:${PITH_CUDA}>
   "HWY_DISABLED_TARGETS=(HWY_SSSE3|HWY_SSE4|HWY_AVX3_DL|HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128)")
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+  # Every 64-bit ARM has NEON. The first macro stops Highway from probing for it, which would also
+  # demand the AES extension; the second keeps the portable code beside it.
+  target_compile_definitions(pith_kernels_core PUBLIC
+    TOOLCHAIN_MISS_SYS_AUXV_H HWY_COMPILE_ALL_ATTAINABLE)
+endif()
 if(PITH_CUDA)
   target_link_libraries(pith_kernels_core PUBLIC CUDA::cudart ${CMAKE_DL_LIBS})
 endif()

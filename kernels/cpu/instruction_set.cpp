@@ -57,9 +57,10 @@ Selection& selection() {
 }  // namespace
 
 std::vector<InstructionSet> instruction_sets() {
+  const std::int64_t usable = (hwy::SupportedTargets() | HWY_STATIC_TARGET) & HWY_TARGETS;
   std::vector<InstructionSet> sets;
   for (const InstructionSet& set : kKnown) {
-    if ((hwy::SupportedTargets() & HWY_TARGETS & set.highway_target) != 0) sets.push_back(set);
+    if ((usable & set.highway_target) != 0) sets.push_back(set);
   }
   return sets;
 }

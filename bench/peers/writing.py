@@ -28,7 +28,8 @@ def compare(path: Path, options: argparse.Namespace, rest: list[str]) -> list[st
     records = np.frombuffer(las.points.array, np.uint8)
     compress = partial(lazrs.compress_points, layout, records, options.threads > 1)
 
-    ours, theirs = [], []
+    ours: list[float] = []
+    theirs: list[float] = []
     for _ in range(ROUNDS):  # Taking turns lets both sides meet the same load.
         run = run_harness("bench_reading", "write_laz", options, [*rest, "--input", str(path)])
         ours += run.milliseconds.values()

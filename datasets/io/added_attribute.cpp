@@ -8,7 +8,9 @@
 
 namespace pith {
 
-void add_attribute(PointCloud& cloud, Attribute attribute, std::vector<std::string>& warnings) {
+void add_attribute(PointCloud& cloud, Attribute attribute, std::string_view description,
+                   std::vector<std::string>& warnings) {
+  attribute.description = description;
   const auto old = std::ranges::find(cloud.attributes, attribute.name, &Attribute::name);
   if (old != cloud.attributes.end()) {
     if (old->description == attribute.description) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include <pith/datasets/core/point_cloud.hpp>
@@ -12,8 +13,7 @@ namespace pith {
 /// collide, so `Species` stays beside `species`. An attribute of the same name and description is
 /// an earlier result, and is replaced. Any other of that name becomes NAME_original, with a
 /// warning.
-///
-/// @param attribute  Needs a description.
-void add_attribute(PointCloud& cloud, Attribute attribute, std::vector<std::string>& warnings);
+void add_attribute(PointCloud& cloud, Attribute attribute, std::string_view description,
+                   std::vector<std::string>& warnings);
 
 }  // namespace pith

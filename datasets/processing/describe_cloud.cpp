@@ -6,6 +6,7 @@
 
 #include <fmt/core.h>
 
+#include <pith/datasets/io/added_attribute.hpp>
 #include <pith/ops/buffer.hpp>
 
 namespace pith {
@@ -47,17 +48,21 @@ std::vector<float> describe(Context& context, const PointCloud& cloud,
 
 }  // namespace
 
-void add_descriptors(Context& context, PointCloud& cloud, EigenDescriptorOptions options) {
+std::vector<std::string> add_descriptors(Context& context, PointCloud& cloud,
+                                         EigenDescriptorOptions options) {
   if (options.descriptors.empty()) {
     options.descriptors = all_that_apply(cloud, options.neighbourhood);
   }
   const std::vector<std::string> names = column_names(options);
   const std::vector<float> values = describe(context, cloud, options, names.size());
+  std::vector<std::string> warnings;
   for (std::size_t c = 0; c < names.size(); ++c) {
-    const std::span<float> column =
-        cloud.set({names[c], ScalarType::f32, cloud.size()}).stored<float>();
+    Attribute descriptor(names[c], ScalarType::f32, cloud.size());
+    const std::span<float> column = descriptor.stored<float>();
     for (std::size_t i = 0; i < column.size(); ++i) column[i] = values[i * names.size() + c];
+    add_attribute(cloud, std::move(descriptor), "computed by pith", warnings);
   }
+  return warnings;
 }
 
 }  // namespace pith

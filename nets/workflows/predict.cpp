@@ -6,6 +6,7 @@
 #include <functional>
 #include <span>
 
+#include <pith/datasets/io/added_attribute.hpp>
 #include <pith/datasets/sets/layouts/class_folders.hpp>
 #include <pith/datasets/sets/layouts/manifest.hpp>
 #include <pith/nets/preparer.hpp>
@@ -123,7 +124,7 @@ std::vector<Prediction> predict_plot_file(Context& context, Model& model, const 
   PlotPrediction result =
       classify_plot(context, model, plot, std::move(split), data.image, callback);
   if (!options.labelled_plot.empty()) {
-    add_species(plot, result);
+    callback.warn_each(add_species(plot, result));
     write_cloud(options.labelled_plot, plot, {.threads = context.threads()});
   }
   return std::move(result.predictions);
@@ -160,7 +161,7 @@ PlotPrediction predict_plot(Context& context, Model& model, const PointCloud& pl
   return classify_plot(context, model, plot, split_plot(plot, tree_id), orthophoto, callback);
 }
 
-void add_species(PointCloud& plot, const PlotPrediction& prediction) {
+std::vector<std::string> add_species(PointCloud& plot, const PlotPrediction& prediction) {
   std::vector<std::uint16_t> codes(plot.size());
   std::vector<float> probabilities(plot.size());
   for (std::size_t t = 0; t < prediction.trees.size(); ++t) {
@@ -172,8 +173,10 @@ void add_species(PointCloud& plot, const PlotPrediction& prediction) {
       probabilities[i] = row.probabilities[best];
     }
   }
-  plot.set({"species", codes}).description = "predicted species, 0 for none";
-  plot.set({"species_probability", probabilities}).description = "of the predicted species";
+  std::vector<std::string> warnings;
+  add_attribute(plot, {"species", codes}, "predicted species, 0 for none", warnings);
+  add_attribute(plot, {"species_probability", probabilities}, "of the predicted species", warnings);
+  return warnings;
 }
 
 std::vector<Scan> list_inputs(const std::vector<std::string>& inputs, const DataOptions& options,

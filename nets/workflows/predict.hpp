@@ -46,8 +46,8 @@ PlotPrediction predict_plot(Context& context, Model& model, const PointCloud& pl
                             const Callback& callback = {});
 
 /// Adds the attributes `species` and `species_probability`. Species are numbered from 1 in the
-/// model's order, and 0 is none.
-void add_species(PointCloud& plot, const PlotPrediction& prediction);
+/// model's order, and 0 is none. Returns the warnings of add_attribute().
+std::vector<std::string> add_species(PointCloud& plot, const PlotPrediction& prediction);
 
 struct PredictOptions {
   /// With `listing.tree_id` the files are plots. The filters and `min_points` are not used.

@@ -67,6 +67,24 @@ def test_several_radii_get_a_column_each_and_least_entropy_picks_among_them(pith
     np.testing.assert_allclose(best["eigenentropy"], expected, atol=1.1e-4)
 
 
+def test_a_users_attributes_survive_features_of_the_same_name(pith, tmp_path, points):
+    las = laspy.create(point_format=0)
+    las.add_extra_dims([laspy.ExtraBytesParams(name, "f4") for name in ("linearity", "Planarity")])
+    las.x, las.y, las.z = points.T
+    las.linearity, las.Planarity = np.full(len(points), 7), np.full(len(points), 8)
+    las.write(tmp_path / "in.las")
+    result = pith("describe", tmp_path / "in.las", "-o", tmp_path / "first.laz")
+    assert '"linearity" is written as "linearity_original"' in result.stderr
+    # A second run replaces only the results of the first.
+    assert (
+        "_original"
+        not in pith("describe", tmp_path / "first.laz", "-o", tmp_path / "out.las").stderr
+    )
+    out = laspy.read(tmp_path / "out.las")
+    assert (set(out.linearity_original), set(out.Planarity)) == ({7}, {8})
+    assert max(out.linearity.max(), out.planarity.max()) <= 1
+
+
 def test_las_keeps_its_fields_and_gains_extra_bytes(pith, tmp_path, points, distances):
     las = laspy.create(point_format=1)
     las.header.scales, las.header.offsets = [1 / 64] * 3, ORIGIN

@@ -160,6 +160,8 @@ def test_the_trees_of_a_plot_get_the_results_that_they_get_alone(pith, model, ot
     ids = np.repeat([10, 20, 30, 40], 500)
     ids[-500:-490] = 50
     plot.treeID = ids
+    plot.add_extra_dim(laspy.ExtraBytesParams("Species", "u1"))
+    plot.Species = ids + 1
     plot.write(tmp_path / "plot.las")
 
     table, labelled = tmp_path / "plot.csv", tmp_path / "labelled.las"
@@ -178,6 +180,7 @@ def test_the_trees_of_a_plot_get_the_results_that_they_get_alone(pith, model, ot
     assert [row["tree_id"] for row in rows] == ["10", "20", "30", "40", "50"]
     result = laspy.read(labelled)
     assert np.array_equal(result.xyz, plot.xyz)
+    assert np.array_equal(result.Species, ids + 1)
     assert set(result.species[ids == 50]) == {0}
     for row in rows[:4]:
         own = ids == int(row["tree_id"])

@@ -10,6 +10,7 @@
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/commands/arguments.hpp>
 #include <pith/tools/pith/commands/commands.hpp>
+#include <pith/tools/pith/console/console.hpp>
 
 namespace pith::tools {
 namespace {
@@ -84,7 +85,8 @@ class DescribeCommand : public Command {
     check_limits(context, options);
 
     PointCloud cloud = read_input_cloud(input_, common);
-    add_descriptors(context, cloud, options);
+    for (const std::string& warning : add_descriptors(context, cloud, options))
+      print_warning(warning);
     write_cloud(output_, cloud, {.threads = common.threads});
   }
 

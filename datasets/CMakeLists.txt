@@ -12,7 +12,7 @@ pith_compile_quickly(-Og SOURCES core/metric_frame.cpp core/waveforms.cpp)
 pith_add_part(datasets gdal
   SOURCES
     gdal/coordinate_system.cpp gdal/definition.cpp gdal/geo_keys.cpp gdal/library.cpp
-    gdal/transformation.cpp
+    gdal/local_files.cpp gdal/transformation.cpp
   PRIVATE pith_gdal_headers pith_ops_headers ${CMAKE_DL_LIBS})
 add_library(pith_datasets_gdal_absent STATIC gdal/absent.cpp)
 pith_compile_options(pith_datasets_gdal_absent)
@@ -57,16 +57,13 @@ pith_compile_quickly(-Og SOURCES
 pith_compile_quickly(-O1 SOURCES io/text/writer.cpp)
 pith_compile_quickly(-O2 SOURCES io/las/point_layout.cpp io/laz/encoder.cpp)
 
-# Apart from io, so that a program that reads only clouds needs no image library.
-pith_find_package(libjpeg-dev JPEG)
-pith_find_package(libpng-dev PNG)
-pith_find_package(libtiff-dev TIFF 4.5)
+# Apart from io, so that a program that reads only clouds can do without GDAL.
 pith_add_part(datasets images
   SOURCES
-    io/images/georeference.cpp io/images/image.cpp io/images/image_file.cpp io/images/jpeg.cpp
-    io/images/png.cpp io/images/tiff.cpp io/images/tiff_handle.cpp
+    io/images/image.cpp io/images/image_file.cpp io/images/image_writer.cpp io/images/mosaic.cpp
+    io/images/raster.cpp
   PUBLIC pith_datasets_io
-  PRIVATE JPEG::JPEG PNG::PNG TIFF::TIFF)
+  PRIVATE pith_datasets_gdal pith_gdal_headers)
 pith_compile_quickly(-O1 TARGETS pith_datasets_images)
 
 pith_add_part(datasets surveys
@@ -122,7 +119,7 @@ pith_add_part(datasets synthetic PRECOMPILED
   SOURCES synthetic/growth.cpp synthetic/habit.cpp synthetic/synthetic_tree.cpp
   PRIVATE pith_ops_headers pith_kernels_headers)
 
-# Apart from synthetic, so that the benchmarks need no image library.
+# Apart from synthetic, so that the benchmarks need no GDAL.
 pith_add_part(datasets synthetic_set
   SOURCES synthetic/set/cloud.cpp synthetic/set/photo.cpp synthetic/set/synthetic_set.cpp
   PUBLIC pith_datasets_images pith_datasets_synthetic

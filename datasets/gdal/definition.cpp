@@ -60,6 +60,27 @@ System parse(const Scope& gdal, std::string wkt) {
   return system;
 }
 
+// The first node of that keyword, with its brackets; empty if there is none.
+std::string_view node_in(std::string_view wkt, std::string_view keyword) {
+  const std::size_t start = wkt.find(keyword);
+  int depth = 0;
+  bool quoted = false;
+  for (std::size_t i = start; i < wkt.size(); ++i) {
+    quoted ^= wkt[i] == '"';
+    if (!quoted && wkt[i] == '[') ++depth;
+    if (!quoted && wkt[i] == ']' && --depth == 0) return wkt.substr(start, i + 1 - start);
+  }
+  return {};
+}
+
+// Some LAS writers misplace a compound system's brackets, or put its WKT in quotes.
+System parse_parts(const Scope& gdal, std::string_view wkt) {
+  const std::string_view horizontal = node_in(wkt, "PROJCS");
+  const std::string_view vertical = node_in(wkt, "VERT_CS");
+  System system = parse(gdal, fmt::format(R"(COMPD_CS["unknown",{},{}])", horizontal, vertical));
+  return system ? std::move(system) : parse(gdal, std::string(horizontal));
+}
+
 // Without its database PROJ knows no EPSG code, and feet would pass for metres.
 void require_database(const Scope& gdal) {
   const System system(gdal->OSRNewSpatialReference(nullptr), gdal->OSRRelease);
@@ -81,6 +102,7 @@ std::optional<LengthUnit> unit_of(const Scope& gdal, const System& system, const
 System horizontal_part(const Scope& gdal, const System& system) {
   System part(gdal->OSRClone(system.get()), gdal->OSRRelease);
   gdal->OSRStripVertical(part.get());
+  gdal->OSRDemoteTo2D(part.get(), nullptr);
   return part;
 }
 
@@ -169,12 +191,10 @@ std::shared_ptr<const Definition> definition_of(const CoordinateSystem& crs) {
     if (crs.empty()) return result;
     const Scope gdal;
     require_database(gdal);
-    if (const System system = parse(gdal, crs.wkt)) {
-      *result = define(gdal, system);
-      result->from_wkt = true;
-    } else {
-      *result = define(gdal, GeoKeys(crs));
-    }
+    System system = parse(gdal, crs.wkt);
+    if (!system && crs.geo_keys.empty()) system = parse_parts(gdal, crs.wkt);
+    *result = system ? define(gdal, system) : define(gdal, GeoKeys(crs));
+    result->from_wkt = system != nullptr;
     return result;
   });
 }

@@ -153,6 +153,13 @@ std::string GeoKeys::to_wkt() const {
   if (is_projected() || epsg()) {
     complete.set(GeoKey::model_type, is_projected() ? kProjectedModel : kGeographicModel);
   }
+  // libgeotiff prints to standard error about a unit that EPSG does not have.
+  std::erase_if(complete.entries_, [](const auto& pair) {
+    const auto key = static_cast<int>(pair.first);
+    const int unit = pair.second.value;
+    const bool is_unit = key == 2052 || key == 2054 || key == 2060 || key == 3076 || key == 4099;
+    return is_unit && unit != kUserDefined && (unit < 9001 || unit > 9122);
+  });
   register_drivers();
   Scope gdal;
   gdal.set_option("GTIFF_REPORT_COMPD_CS", "YES");

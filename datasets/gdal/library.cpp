@@ -57,8 +57,7 @@ Scope::Scope() {
   set_option("GDAL_NUM_THREADS", "1");  // GDAL's worker threads would be outside this scope.
   // Sidecar files are looked for by name, as listing a folder of thousands of crowns is slow.
   set_option("GDAL_DISABLE_READDIR_ON_OPEN", "TRUE");
-  // libjpeg only warns of lost data, and paints it grey.
-  set_option("GDAL_ERROR_ON_LIBJPEG_WARNING", "TRUE");
+  set_option("VRT_SHARED_SOURCE", "0");  // Or two threads could read one source at once.
   functions_.CPLHTTPPushFetchCallback(refuse_fetch, nullptr);
   functions_.CPLPushErrorHandlerEx(record, this);
 }

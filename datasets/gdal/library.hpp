@@ -27,18 +27,18 @@
   X(CPLPopErrorHandler) X(CPLPushErrorHandlerEx) X(CPLSetThreadLocalConfigOption) X(CPLStrdup)     \
   X(GDALAllRegister) X(GDALClose) X(GDALCreate) X(GDALCreateCopy) X(GDALDatasetRasterIO)           \
   X(GDALGCPsToGeoTransform) X(GDALGetBlockSize) X(GDALGetColorEntry) X(GDALGetColorEntryCount)     \
-  X(GDALGetDatasetDriver) X(GDALGetDriverByName) X(GDALGetDriverShortName) X(GDALGetGCPCount)      \
+  X(GDALGetDataTypeName) X(GDALGetDescription) X(GDALGetDriverByName) X(GDALGetGCPCount)           \
   X(GDALGetGCPs) X(GDALGetGCPSpatialRef) X(GDALGetGeoTransform) X(GDALGetMaskBand)                 \
   X(GDALGetMaskFlags) X(GDALGetMetadataItem) X(GDALGetRasterBand)                                  \
   X(GDALGetRasterColorInterpretation) X(GDALGetRasterColorTable) X(GDALGetRasterCount)             \
   X(GDALGetRasterDataType) X(GDALGetRasterNoDataValue) X(GDALGetRasterXSize) X(GDALGetRasterYSize) \
   X(GDALGetSpatialRef) X(GDALIdentifyDriver) X(GDALOpenEx) X(GDALRasterIO) X(GDALSetGeoTransform)  \
-  X(GDALSetProjection) X(GDALSetRasterNoDataValue)                                                 \
+  X(GDALSetProjection) X(GDALSetRasterNoDataValue) X(GDALVersionInfo)                              \
   X(OSRClone) X(OSRExportToWktEx) X(OSRGetAngularUnits) X(OSRGetAttrValue) X(OSRGetAuthorityCode)  \
   X(OSRGetAuthorityName) X(OSRGetName) X(OSRGetPROJEnableNetwork) X(OSRGetSemiMajor)               \
   X(OSRGetSemiMinor) X(OSRGetTargetLinearUnits) X(OSRImportFromEPSG) X(OSRImportFromWkt)           \
   X(OSRIsGeographic) X(OSRIsLocal) X(OSRIsProjected) X(OSRIsSameEx) X(OSRIsVertical)               \
-  X(OSRNewSpatialReference) X(OSRRelease) X(OSRStripVertical)                                      \
+  X(OSRNewSpatialReference) X(OSRRelease) X(OSRStripVertical) X(OSRDemoteTo2D)                     \
   X(VSICalloc) X(VSIFCloseL) X(VSIFileFromMemBuffer) X(VSIFree) X(VSIGetMemFileBuffer)             \
   X(VSIUnlink)                                                                                     \
   X(proj_context_create) X(proj_context_destroy) X(proj_context_set_enable_network) X(proj_create) \

@@ -11,6 +11,7 @@
 
 #include <pith/datasets/core/draws.hpp>
 #include <pith/datasets/io/images/image_file.hpp>
+#include <pith/datasets/io/images/mosaic.hpp>
 #include <pith/nets/inputs/resize.hpp>
 #include <pith/ops/error.hpp>
 
@@ -25,52 +26,84 @@ constexpr SwitchSetting kImageTurns{"image_turns", "no",
     "Whether views use all eight flips and quarter turns, and not only left-right flips"};
 // clang-format on
 
-[[noreturn]] void refuse(const Tree& tree, const std::string& reason) {
-  throw Error(ErrorCode::bad_data, fmt::format("{}: {}", tree.image.string(), reason));
+[[noreturn]] void refuse(const std::string& image, const std::string& reason) {
+  throw Error(ErrorCode::bad_data, fmt::format("{}: {}", image, reason));
 }
 
 double longer_side(const MapExtent& box) {
   return std::max(box.max_x - box.min_x, box.max_y - box.min_y);
 }
 
-/// The share of `tree` that lies in `image`.
-double covered_share(const MapExtent& tree, const MapExtent& image) {
-  const auto along = [](double low, double high, double first, double last) {
-    if (low == high) return low >= first && low <= last ? 1.0 : 0.0;
-    return std::max(0.0, std::min(high, last) - std::max(low, first)) / (high - low);
-  };
-  return along(tree.min_x, tree.max_x, image.min_x, image.max_x) *
-         along(tree.min_y, tree.max_y, image.min_y, image.max_y);
+/// Not every orthophoto declares the black or white that fills its margins.
+void require_data(const std::string& image, const Image& rgb, double least_share) {
+  const std::vector<float>& samples = rgb.samples;
+  const auto with_data = static_cast<double>(std::ranges::count(rgb.mask, 1));
+  const double share = with_data / static_cast<double>(rgb.mask.size());
+  if (share > 0 && share < least_share) {
+    refuse(image, fmt::format("the image has no data where the tree is: {:.0f}% of the crown's box "
+                              "is transparent or marked as no data",
+                              100 * (1 - share)));
+  }
+  if (share == 0) refuse(image, "the image has no data where the tree is");
+  if (samples.size() > 3 && std::equal(samples.begin() + 3, samples.end(), samples.begin())) {
+    refuse(image, "the image is blank, or has no data, where the tree is");
+  }
 }
 
-Image read_crown(const Tree& tree) {
-  const ImageFile file(tree.image);
+Image whole_picture(const ImageFile& file) {
+  Image rgb = to_rgb(file.read({0, 0, file.header().width, file.header().height}));
+  require_data(file.path(), rgb, 0);
+  return rgb;
+}
+
+[[noreturn]] void refuse_outside(const Mosaic& mosaic, const MapExtent& crown,
+                                 const CoordinateSystem& crs) {
+  const CoordinateSystem& own = mosaic.crs();
+  const bool differ =
+      is_georeferenced(crs) && is_georeferenced(own) && !same_horizontal_system(crs, own);
+  const auto in = [&](const CoordinateSystem& system) {
+    return differ || is_georeferenced(crs) != is_georeferenced(own) ? " in " + name_of(system) : "";
+  };
+  const auto decimals = [](const CoordinateSystem& system) {
+    return units_of(system).degrees ? 6 : 1;
+  };
+  const MapExtent whole = mosaic.extent(own);
+  refuse(
+      mosaic.name(),
+      fmt::format("the tree, at x {1:.{0}f}, y {2:.{0}f}{3}, is {4}outside this orthophoto, which "
+                  "covers x {6:.{5}f} to {7:.{5}f}, y {8:.{5}f} to {9:.{5}f}{10}",
+                  decimals(crs), (crown.min_x + crown.max_x) / 2, (crown.min_y + crown.max_y) / 2,
+                  in(crs), mosaic.coverage(crown, crs) > 0 ? "mostly " : "", decimals(own),
+                  whole.min_x, whole.max_x, whole.min_y, whole.max_y, in(own)));
+}
+
+Image crown_in(const Mosaic& mosaic, const Tree& tree) {
   const Bounds bounds = tree.cloud.bounds();
   const MapExtent crown{bounds.min[0], bounds.min[1], bounds.max[0], bounds.max[1]};
-  const std::optional<MapExtent> whole = file.header().extent();
-  const double share = whole ? covered_share(crown, *whole) : 0;
-  if (share >= 0.5 || (tree.orthophoto && !whole)) return file.crop(crown);
-  // Single trees are often moved to the origin, while their pictures keep their place.
-  if (!tree.orthophoto && (!whole || longer_side(*whole) <= 3 * longer_side(crown))) {
-    return file.read({0, 0, file.header().width, file.header().height});
+  const CoordinateSystem& crs = tree.cloud.crs;
+  const auto is_own_picture = [&](double most_crowns_wide) {
+    return !tree.orthophoto && mosaic.files().size() == 1 &&
+           longer_side(mosaic.extent(crs)) <= most_crowns_wide * longer_side(crown);
+  };
+  if (mosaic.coverage(crown, crs) < 0.5) {
+    // Single trees are often moved to the origin, while their pictures keep their place.
+    if (is_own_picture(3)) return whole_picture(ImageFile(mosaic.files().front()));
+    refuse_outside(mosaic, crown, crs);
   }
-  refuse(tree, fmt::format("the tree, at x {:.1f}, y {:.1f}, is {}outside this orthophoto, which "
-                           "covers x {:.1f} to {:.1f}, y {:.1f} to {:.1f}",
-                           (crown.min_x + crown.max_x) / 2, (crown.min_y + crown.max_y) / 2,
-                           share > 0 ? "mostly " : "", whole->min_x, whole->max_x, whole->min_y,
-                           whole->max_y));
+  Image rgb = mosaic.crop(crown, crs);
+  // A picture that was cut along the crown's outline has no data around it.
+  require_data(mosaic.name(), rgb, is_own_picture(1.5) ? 0 : 0.5);
+  return rgb;
 }
 
 }  // namespace
 
 Image crown_photo(const Tree& tree) {
-  Image rgb = to_rgb(read_crown(tree));
-  const std::vector<float>& samples = rgb.samples;
-  // Not every mosaic declares the black or white that fills its margins.
-  if (samples.size() > 3 && std::equal(samples.begin() + 3, samples.end(), samples.begin())) {
-    refuse(tree, "the image is blank, or has no data, where the tree is");
-  }
-  return rgb;
+  std::error_code ignored;
+  if (is_directory(tree.image, ignored)) return crown_in(Mosaic{tree.image}, tree);
+  ImageFile file(tree.image);
+  if (!tree.orthophoto && !file.header().georeference) return whole_picture(file);
+  return crown_in(Mosaic(std::move(file)), tree);
 }
 
 SettingSpecs PhotoInput::setting_specs() { return {"Photo", {kImageSize, kImageTurns}}; }

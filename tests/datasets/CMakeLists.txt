@@ -10,12 +10,19 @@ pith_add_test(coordinate_system_test
   SOURCES gdal/coordinate_system_test.cpp
   LIBRARIES pith_datasets_core)
 
-find_package(JPEG REQUIRED)
-find_package(PNG REQUIRED)
-find_package(TIFF REQUIRED)
-pith_add_test(image_file_test
-  SOURCES io/images/image_file_test.cpp io/images/image_samples.cpp
-  LIBRARIES pith_datasets_images JPEG::JPEG PNG::PNG TIFF::TIFF)
+pith_add_test(local_files_test
+  SOURCES gdal/local_files_test.cpp
+  LIBRARIES pith_datasets_images pith_gdal_headers)
+
+# libgdal-dev brings these three, with which the test writes its inputs.
+if(PITH_GDAL_FOUND)
+  pith_find_package(libjpeg-dev JPEG)
+  pith_find_package(libpng-dev PNG)
+  pith_find_package(libtiff-dev TIFF)
+  pith_add_test(image_file_test
+    SOURCES io/images/image_file_test.cpp io/images/image_samples.cpp io/images/mosaic_test.cpp
+    LIBRARIES pith_datasets_images JPEG::JPEG PNG::PNG TIFF::TIFF)
+endif()
 
 pith_add_test(dataset_test
   SOURCES

@@ -90,7 +90,9 @@ TEST_F(Photo, MustShowTheTree) {
   const auto refusal = [](const Tree& tree) { return test::error_of([&] { crown_photo(tree); }); };
   EXPECT_EQ(crown_photo(tree_at(1058, 2030, 8)).width, 6);
   EXPECT_THAT(refusal(tree_at(1062, 2030, 8)), HasSubstr("is mostly outside"));
-  EXPECT_THAT(refusal(tree_at(1010, 2001, 6)), HasSubstr("no data"));
+  EXPECT_THAT(refusal(tree_at(1010, 2001, 6)), HasSubstr("no data where the tree is"));
+  EXPECT_THAT(refusal(tree_at(1010, 2002, 8)), HasSubstr("no data where the tree is: 75%"));
+  EXPECT_EQ(refusal(tree_at(1010, 2006, 8)), "");
   EXPECT_THAT(refusal(tree_at(0, 0, 30)), HasSubstr("is outside"));
   // A tree's own picture may lie elsewhere, unless it is far too large to be one.
   EXPECT_EQ(crown_photo(tree_at(0, 0, 30, false)).width, 64);

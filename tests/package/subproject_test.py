@@ -9,7 +9,7 @@ from conftest import ROOT
 from consumer import EXAMPLES, SETTINGS, WITH_CUDA, cache_of, configure, run, write_project
 
 NOT_FOR_OPS = [
-    *("JPEG", "PNG", "TIFF", "Qhull", "nlohmann_json", "BLAS"),
+    *("Qhull", "nlohmann_json", "BLAS"),
     *("CLI11", "benchmark", "GTest", "rapidcheck", "Python"),
 ]
 NVCC = {"CMAKE_CUDA_COMPILER": SETTINGS.get("PITH_NVCC", "")} if WITH_CUDA else {}
@@ -31,7 +31,7 @@ def check_ops_alone(build, target):
     others = {name for name in linked if not name.startswith(("pith_ops_", "pith_kernels_"))}
     assert others <= {"fmt", "hwy", "gomp", "omp", "pthread", "dl", "rt", "cudart", "cudadevrt"}
     assert "pith_kernels_tensor" not in linked
-    assert not [name for name in cache_of(build) if re.search("DNN|FAST_FLOAT", name)]
+    assert not [name for name in cache_of(build) if re.search("DNN|FAST_FLOAT|GDAL", name)]
 
     own = command_with(commands, f"{target}.dir/sample.cpp.o")
     assert [Path(path).name for path in re.findall(r" -(?:I|isystem )(\S+)", own)] == ["ops"]

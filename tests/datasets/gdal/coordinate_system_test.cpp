@@ -85,6 +85,9 @@ TEST(CoordinateSystem, KeepsItsUnitsAsKeysAndAsWkt) {
       {from_wkt(R"(COMPD_CS["a",)" + zone_17("0", R"(UNIT["m",1])") +
                 R"(,VERT_CS["h",VERT_DATUM["d",2005],)" + feet + "]]"),
        {1, kSurveyFoot}},
+      {from_wkt(R"(COMPD_CS["closed too soon",)" + zone_17("0", R"(UNIT["m",1])") +
+                R"(],VERT_CS["h",VERT_DATUM["d",2005],)" + feet + "]]"),
+       {1, kSurveyFoot}},
       {from_wkt("not WKT"), {0, 0}}};
   for (const auto& [crs, metres] : cases) {
     SCOPED_TRACE(testing::PrintToString(crs.geo_keys) + to_wkt(crs));

@@ -210,7 +210,9 @@ TEST_F(Images, AHeaderThatClaimsTooMuchIsRefused) {
   test::write_jpeg_sample(path_, false);
   overwrite(163,
             "\xEA\x60\xEA\x60");  // The frame's height and width, after the JFIF and two tables.
-  EXPECT_THAT(error(), HasSubstr("60000 x 60000 pixels, more than"));
+  EXPECT_THAT(error(), HasSubstr("60000 x 60000 pixels of 3 channels are past the limit"));
+  overwrite(163, "\x02\x01\x02\x01");
+  EXPECT_THAT(error(), HasSubstr("bad JPEG"));
 
   test::write_tiff_sample(path_, {.compression = COMPRESSION_LZW});
   const std::string bytes(std::istreambuf_iterator<char>(std::ifstream(path_).rdbuf()), {});

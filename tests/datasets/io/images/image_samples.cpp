@@ -53,6 +53,14 @@ void write_tiff_sample(const std::filesystem::path& path, const TiffSample& samp
   } else if (sample.compression == COMPRESSION_ADOBE_DEFLATE) {
     TIFFSetField(tiff, TIFFTAG_PREDICTOR, is_integer(sample.type) ? 2 : 3);
   }
+  if (!sample.tie_points.empty()) {
+    static std::array<char, 16> name{"ModelTiepoint"};
+    const TIFFFieldInfo field{33922, TIFF_VARIABLE, TIFF_VARIABLE, TIFF_DOUBLE, FIELD_CUSTOM, 1,
+                              1,     name.data()};
+    TIFFMergeFieldInfo(tiff, &field, 1);
+    TIFFSetField(tiff, field.field_tag, static_cast<int>(sample.tie_points.size()),
+                 sample.tie_points.data());
+  }
   const int width = tiled ? 16 : kSampleWidth;
   const int height = tiled ? 16 : 1;
   if (tiled) TIFFSetField(tiff, TIFFTAG_TILEWIDTH, width);

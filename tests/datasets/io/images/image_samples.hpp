@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <vector>
 
 #include <pith/datasets/core/attribute.hpp>
 
@@ -20,7 +21,8 @@ struct TiffSample {
   int compression = 1;
   int rows_per_strip = 8;  ///< 0 writes tiles of 16 x 16.
   bool planar = false;
-  const char* mode = "w";  ///< "wb" is big-endian and "w8" is BigTIFF.
+  const char* mode = "w";               ///< "wb" is big-endian and "w8" is BigTIFF.
+  std::vector<double> tie_points = {};  ///< Column, row, 0, x, y and 0 for each.
 };
 
 /// Three channels.

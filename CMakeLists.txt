@@ -12,6 +12,7 @@ option(PITH_PROGRAMS "Build the pith command and the benchmarks" ${PROJECT_IS_TO
 option(PITH_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(PITH_OPS_TESTS "Build the tests of the ops, even without the other tests" OFF)
 option(PITH_PYTHON "Build the Python package" OFF)
+option(PITH_KERNELS_ONLY "Leave the file formats and networks out of the Python package" OFF)
 option(PITH_INSTALL "Add the rules for cmake --install and CPack" ${pith_standalone})
 if(NOT PITH_NETS)
   set(pith_standalone OFF)
@@ -24,8 +25,10 @@ if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYP
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
 endif()
 
-if(PITH_C_API OR PITH_PROGRAMS OR PITH_TESTS OR PITH_PYTHON)
+if(PITH_C_API OR PITH_PROGRAMS OR PITH_TESTS OR (PITH_PYTHON AND NOT PITH_KERNELS_ONLY))
   set(PITH_NETS ON)
+elseif(PITH_KERNELS_ONLY)
+  set(PITH_NETS OFF)
 endif()
 
 include(cmake/dependencies.cmake)

@@ -13,12 +13,16 @@ endif()
 find_package(nanobind CONFIG REQUIRED)
 
 nanobind_add_module(pith_python NB_SUPPRESS_WARNINGS NB_DOMAIN pith
-  native/array_view.cpp native/call.cpp native/model.cpp native/module.cpp native/ops.cpp
-  native/point_cloud.cpp native/workflow.cpp ../fork_safety.cpp)
+  native/array_view.cpp native/call.cpp native/module.cpp native/ops.cpp ../fork_safety.cpp)
 pith_compile_options(pith_python)
-target_compile_definitions(pith_python PRIVATE PITH_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(pith_python PRIVATE
+  PITH_VERSION="${PROJECT_VERSION}" PITH_KERNELS_ONLY=$<BOOL:${PITH_KERNELS_ONLY}>)
+if(NOT PITH_KERNELS_ONLY)
+  target_sources(pith_python PRIVATE native/model.cpp native/point_cloud.cpp native/workflow.cpp)
+  target_link_libraries(pith_python PRIVATE pith::nets pith::datasets)
+endif()
 target_link_libraries(pith_python PRIVATE
-  pith_tools_headers pith::nets pith::datasets pith::ops pith_kernels_core fmt::fmt)
+  pith_tools_headers pith::ops pith_kernels_core fmt::fmt OpenMP::OpenMP_CXX)
 # Only the module's entry point is exported, so no other extension's symbols can meet ours.
 target_link_options(pith_python PRIVATE LINKER:--exclude-libs,ALL)
 
@@ -28,6 +32,10 @@ set_target_properties(pith_python PROPERTIES
 
 if(SKBUILD)
   install(TARGETS pith_python LIBRARY DESTINATION pith COMPONENT python)
+  if(PITH_KERNELS_ONLY AND PITH_CUDA)
+    # auditwheel copies the CUDA runtime into the wheel.
+    install(FILES ${PROJECT_SOURCE_DIR}/cmake/cuda_runtime_notice.txt DESTINATION pith COMPONENT python)
+  endif()
   return()
 endif()
 file(MAKE_DIRECTORY ${package})

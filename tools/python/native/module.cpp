@@ -41,13 +41,16 @@ void bind(nb::module_& module) {
   nb::set_leak_warnings(false);
   nb::register_exception_translator(translate);
   module.attr("VERSION") = PITH_VERSION;
+  module.attr("KERNELS_ONLY") = PITH_KERNELS_ONLY != 0;
   module.def("thread_count", thread_count);
   module.def("set_thread_count", set_thread_count);
   module.def("ready_batch", ready_batch, nb::arg(), nb::arg().none(), nb::arg(), nb::arg());
   bind_ops(module);
+#if !PITH_KERNELS_ONLY
   bind_point_cloud(module);
   bind_model(module);
   bind_workflows(module);
+#endif
 }
 
 }  // namespace

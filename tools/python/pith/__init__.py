@@ -8,6 +8,7 @@ come in the same kind of array, on the same device. Indices are int32 and local 
 """
 
 from ._batches import Offsets
+from . import _kernels_only  # noqa: F401 (it must run before the others)
 from ._descriptors import eigen_descriptors
 from ._features import FeatureTable, features
 from ._grouping import group, hybrid_pool

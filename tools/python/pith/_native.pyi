@@ -14,6 +14,7 @@ _Link: TypeAlias = tuple[Any, int, int, Any, type | None]
 _Row: TypeAlias = tuple[list[float], int, str]
 
 VERSION: str
+KERNELS_ONLY: bool
 MAX_POINTS: int
 MAX_NEIGHBOURS: int
 DESCRIPTORS: tuple[str, ...]

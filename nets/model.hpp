@@ -14,12 +14,17 @@
 #include <pith/nets/settings.hpp>
 #include <pith/ops/context.hpp>
 
+namespace pith {
+class Mosaic;
+}
+
 namespace pith::nets {
 
 struct Tree {
   PointCloud cloud;
   std::filesystem::path image = {};  ///< A picture that shows its crown; empty if there is none.
   bool orthophoto = false;           ///< The picture is a map, from which the crown must be cut.
+  std::shared_ptr<const Mosaic> mosaic = {};  ///< Orthophotos that are open; `image` names them.
 };
 
 /// What a model requires of a tree. A tree that lacks any of it is refused, with the reason, before

@@ -101,7 +101,7 @@ Preparer::Preparer(Context& context, const Model& model, std::size_t trees,
 
 Example Preparer::operator()(const Tree& tree) {
   if (channels_.empty()) return example_of(tree);
-  return example_of({channels_.joined(tree.cloud), tree.image, tree.orthophoto});
+  return example_of({channels_.joined(tree.cloud), tree.image, tree.orthophoto, tree.mosaic});
 }
 
 Example Preparer::example_of(const Tree& tree) {

@@ -18,7 +18,8 @@ struct DataOptions {
   ReadOptions reading = {};     ///< How to read each cloud.
   std::int64_t min_points = 0;  ///< Smaller clouds are left out with a warning.
   bool skip_bad = false;        ///< A bad scan is left out with a warning, and is not an error.
-  std::string image = {};       ///< An orthophoto to cut each crown from, if a model sees images.
+  /// Orthophotos to cut each crown from, if a model sees images: files, folders of them or VRTs.
+  std::vector<std::string> images = {};
 };
 
 /// open_dataset(), with its warnings sent to the callback.

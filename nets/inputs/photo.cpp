@@ -99,6 +99,7 @@ Image crown_in(const Mosaic& mosaic, const Tree& tree) {
 }  // namespace
 
 Image crown_photo(const Tree& tree) {
+  if (tree.mosaic) return crown_in(*tree.mosaic, tree);
   std::error_code ignored;
   if (is_directory(tree.image, ignored)) return crown_in(Mosaic{tree.image}, tree);
   ImageFile file(tree.image);

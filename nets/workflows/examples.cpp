@@ -6,7 +6,7 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/io/images/image_file.hpp>
+#include <pith/datasets/io/images/mosaic.hpp>
 #include <pith/nets/preparer.hpp>
 #include <pith/ops/error.hpp>
 
@@ -38,7 +38,7 @@ std::set<std::uint64_t> conflicting_labels(const Dataset& dataset,
 std::vector<Example> load_examples(Context& context, const Model& model, Dataset& dataset,
                                    const ExampleOptions& options, const Callback& callback) {
   DataOptions data = options.data;
-  check_orthophoto(data.image, model, callback);
+  const Orthophotos orthophotos = open_orthophotos(data.images, model, callback);
   data.reading.threads = context.threads();
   data.min_points = std::max(data.min_points, model.needs().points);
   ChannelFiles(model.needs().channel_files).keep_first_files(dataset.scans);
@@ -46,7 +46,7 @@ std::vector<Example> load_examples(Context& context, const Model& model, Dataset
   std::vector<Example> examples =
       load_dataset(dataset, data, callback, [&](const Scan& scan, PointCloud cloud) {
         if (options.transform) cloud = options.transform(std::move(cloud));
-        Example example = prepare(tree_of(std::move(cloud), scan, data.image));
+        Example example = prepare(tree_of(std::move(cloud), scan.image, orthophotos));
         example.label = scan.label;
         return example;
       });
@@ -84,19 +84,21 @@ void drop_duplicate_scans(Dataset& dataset, std::vector<Example>& examples, bool
   examples = std::move(kept);
 }
 
-void check_orthophoto(const std::string& path, const Model& model, const Callback& callback) {
-  if (path.empty()) return;
-  if (!model.needs().image) {
-    return callback.warn("this model sees no image, so `image` has no effect");
+Orthophotos open_orthophotos(const std::vector<std::string>& paths, const Model& model,
+                             const Callback& callback) {
+  if (paths.empty()) return nullptr;
+  if (model.needs().image) {
+    return std::make_shared<const Mosaic>(
+        std::vector<std::filesystem::path>(paths.begin(), paths.end()));
   }
-  if (ImageFile(path).header().georeference) return;
-  throw Error(ErrorCode::bad_data,
-              path + ": has no place on the map; use a GeoTIFF, or put a world file beside it");
+  callback.warn("this model sees no image, so `image` has no effect");
+  return nullptr;
 }
 
-Tree tree_of(PointCloud cloud, const Scan& scan, const std::string& orthophoto) {
-  if (orthophoto.empty()) return {std::move(cloud), scan.image};
-  return {std::move(cloud), orthophoto, /*orthophoto=*/true};
+Tree tree_of(PointCloud cloud, const std::filesystem::path& own_image,
+             const Orthophotos& orthophotos) {
+  if (!orthophotos) return {std::move(cloud), own_image};
+  return {std::move(cloud), orthophotos->name(), /*orthophoto=*/true, orthophotos};
 }
 
 Examples pointers_to(const std::vector<Example>& examples) {

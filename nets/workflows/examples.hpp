@@ -29,11 +29,16 @@ std::vector<Example> load_examples(Context& context, const Model& model, Dataset
 void drop_duplicate_scans(Dataset& dataset, std::vector<Example>& examples, bool skip_bad,
                           const Callback& callback = {});
 
-/// Throws if `path` is given and is no georeferenced image. Warns if the model sees no images.
-void check_orthophoto(const std::string& path, const Model& model, const Callback& callback);
+using Orthophotos = std::shared_ptr<const Mosaic>;
 
-/// A scan's tree, with the orthophoto if there is one, and otherwise with the scan's own image.
-Tree tree_of(PointCloud cloud, const Scan& scan, const std::string& orthophoto);
+/// Opens orthophotos once, for all trees. Null if there are none, or, with a warning, if the model
+/// sees no images. Throws if one has no georeference.
+Orthophotos open_orthophotos(const std::vector<std::string>& paths, const Model& model,
+                             const Callback& callback);
+
+/// A tree with the orthophotos if there are any, and otherwise with its own image.
+Tree tree_of(PointCloud cloud, const std::filesystem::path& own_image,
+             const Orthophotos& orthophotos);
 
 Examples pointers_to(const std::vector<Example>& examples);
 Examples examples_at(const std::vector<Example>& examples, const std::vector<std::size_t>& indices);

@@ -81,29 +81,32 @@ void classify(Context& context, Model& model, std::span<Prediction> rows, const 
   }
 }
 
-fs::path image_for(const PointCloud& cloud, const std::string& given) {
-  if (!given.empty() || cloud.source.empty()) return given;
-  return layouts::image_beside(cloud.source);
+fs::path image_beside(const PointCloud& cloud) {
+  return cloud.source.empty() ? fs::path() : layouts::image_beside(cloud.source);
 }
 
 PlotPrediction classify_plot(Context& context, Model& model, const PointCloud& plot,
-                             PlotTrees split, const std::string& orthophoto,
+                             PlotTrees split, const Orthophotos& orthophotos,
                              const Callback& callback) {
   callback.warn_each(split.warnings);
   PlotPrediction result{std::move(split.trees), {}};
   for (const PlotTree& tree : result.trees) {
     result.predictions.push_back({plot.source, tree.name});
   }
-  const fs::path image = image_for(plot, orthophoto);
+  const fs::path image = image_beside(plot);
   const auto cut_out = [&](std::size_t i, std::vector<std::string>& /*warnings*/) {
-    return Tree{select(plot, result.trees[i].indices), image, /*orthophoto=*/true};
+    Tree tree = tree_of(select(plot, result.trees[i].indices), image, orthophotos);
+    tree.orthophoto = true;
+    return tree;
   };
   classify(context, model, result.predictions, cut_out, callback);
   return result;
 }
 
 std::vector<Prediction> predict_plot_file(Context& context, Model& model, const fs::path& file,
-                                          const PredictOptions& options, const Callback& callback) {
+                                          const PredictOptions& options,
+                                          const Orthophotos& orthophotos,
+                                          const Callback& callback) {
   const DataOptions& data = options.data;
   PointCloud plot;
   PlotTrees split;
@@ -122,7 +125,7 @@ std::vector<Prediction> predict_plot_file(Context& context, Model& model, const 
   }
   callback.warn_each(plot.warnings);
   PlotPrediction result =
-      classify_plot(context, model, plot, std::move(split), data.image, callback);
+      classify_plot(context, model, plot, std::move(split), orthophotos, callback);
   if (!options.labelled_plot.empty()) {
     callback.warn_each(add_species(plot, result));
     write_cloud(options.labelled_plot, plot, {.threads = context.threads()});
@@ -140,13 +143,14 @@ std::vector<float> probabilities_of(Model& model, const Example& example) {
   return probabilities;
 }
 
-Prediction predict_tree(Context& context, Model& model, PointCloud cloud, const std::string& image,
-                        const Callback& callback) {
-  // One tree's own picture needs no georeference, so this only warns that the image is unused.
-  if (!model.needs().image) check_orthophoto(image, model, callback);
+Prediction predict_tree(Context& context, Model& model, PointCloud cloud,
+                        const std::vector<std::string>& images, const Callback& callback) {
+  // A single image may be the tree's own picture, which needs no georeference.
+  const bool may_be_own = images.size() == 1 && model.needs().image;
+  const fs::path own = may_be_own ? fs::path(images.front()) : image_beside(cloud);
   Prediction row{cloud.source};
-  Tree tree{{}, image_for(cloud, image)};
-  tree.cloud = std::move(cloud);
+  Tree tree = tree_of(std::move(cloud), own,
+                      may_be_own ? nullptr : open_orthophotos(images, model, callback));
   const auto take = [&](std::size_t /*row*/, std::vector<std::string>& /*warnings*/) {
     return std::move(tree);
   };
@@ -155,10 +159,10 @@ Prediction predict_tree(Context& context, Model& model, PointCloud cloud, const 
 }
 
 PlotPrediction predict_plot(Context& context, Model& model, const PointCloud& plot,
-                            const std::string& tree_id, const std::string& orthophoto,
+                            const std::string& tree_id, const std::vector<std::string>& orthophotos,
                             const Callback& callback) {
-  check_orthophoto(orthophoto, model, callback);
-  return classify_plot(context, model, plot, split_plot(plot, tree_id), orthophoto, callback);
+  const Orthophotos opened = open_orthophotos(orthophotos, model, callback);
+  return classify_plot(context, model, plot, split_plot(plot, tree_id), opened, callback);
 }
 
 std::vector<std::string> add_species(PointCloud& plot, const PlotPrediction& prediction) {
@@ -215,13 +219,14 @@ std::vector<Prediction> predict_files(Context& context, Model& model, std::vecto
   if (!options.labelled_plot.empty() && (!are_plots || scans.size() != 1)) {
     detail::reject("writing the plot with its species needs one plot and `tree_id`");
   }
-  check_orthophoto(data.image, model, callback);
+  const Orthophotos orthophotos = open_orthophotos(data.images, model, callback);
   ChannelFiles(model.needs().channel_files).keep_first_files(scans);
 
   std::vector<Prediction> rows;
   if (are_plots) {
     for (const Scan& scan : scans) {
-      const auto plot = predict_plot_file(context, model, scan.path, options, callback);
+      const auto plot =
+          predict_plot_file(context, model, scan.path, options, orthophotos, callback);
       rows.insert(rows.end(), plot.begin(), plot.end());
     }
     return rows;
@@ -232,7 +237,7 @@ std::vector<Prediction> predict_files(Context& context, Model& model, std::vecto
   const auto read = [&](std::size_t i, std::vector<std::string>& warnings) {
     PointCloud cloud = read_cloud(scans[i].path, reading);
     warnings = cloud.warnings;
-    return tree_of(std::move(cloud), scans[i], data.image);
+    return tree_of(std::move(cloud), scans[i].image, orthophotos);
   };
   classify(context, model, rows, read, callback);
   return rows;

@@ -28,10 +28,10 @@ struct Prediction {
 /// One prepared tree's probabilities. Throws bad_data if they are not finite.
 std::vector<float> probabilities_of(Model& model, const Example& example);
 
-/// @param image  The crown's picture, or an orthophoto that holds it. If it is empty, the picture
-///               that has the name of the cloud's file is taken.
-Prediction predict_tree(Context& context, Model& model, PointCloud cloud, const std::string& image,
-                        const Callback& callback = {});
+/// @param images  The crown's picture, or orthophotos that hold it. If there are none, the picture
+///                that has the name of the cloud's file is taken.
+Prediction predict_tree(Context& context, Model& model, PointCloud cloud,
+                        const std::vector<std::string>& images, const Callback& callback = {});
 
 struct PlotPrediction {
   std::vector<PlotTree> trees;
@@ -40,9 +40,10 @@ struct PlotPrediction {
 
 /// Splits a plot by the attribute `tree_id`, as split_plot() does, and predicts each tree.
 ///
-/// @param orthophoto  If it is empty, the picture that has the name of the plot's file is taken.
+/// @param orthophotos  If there are none, the picture that has the name of the plot's file is
+/// taken.
 PlotPrediction predict_plot(Context& context, Model& model, const PointCloud& plot,
-                            const std::string& tree_id, const std::string& orthophoto,
+                            const std::string& tree_id, const std::vector<std::string>& orthophotos,
                             const Callback& callback = {});
 
 /// Adds the attributes `species` and `species_probability`. Species are numbered from 1 in the

@@ -175,7 +175,8 @@ Dataset open_training_set(const TrainOptions& options, const Paths& outputs,
                           const Callback& callback) {
   Dataset dataset = open_dataset(options.dataset, options.data, callback);
   refuse_overwriting(outputs, dataset, options.data.listing);
-  refuse_overwriting(outputs, {options.data.image, options.image_weights, options.init});
+  refuse_overwriting(outputs, {options.image_weights, options.init});
+  refuse_overwriting(outputs, Paths(options.data.images.begin(), options.data.images.end()));
   if (dataset.classes.size() < 2) {
     throw Error(ErrorCode::bad_data, fmt::format("{}: has only the species {}; training needs two",
                                                  options.dataset, dataset.classes.at(0)));

@@ -46,11 +46,12 @@ def test_bench_sampling_reads_any_cloud_without_gdal(tmp_path):
 def test_tools_run_installs_gdal_only_for_a_target_that_needs_it(tmp_path):
     """On a machine that seems to lack GDAL until apt-get is asked for it. Nothing is compiled."""
     installed, build = tmp_path / "installed", tmp_path / "build"
+    ninja = shutil.which("ninja")
     stand_ins = {
         "dpkg-query": 'for name; do [ "$name" = libgdal-dev ] || echo "installed $name"; done',
         "sudo": 'exec "$@"',
         "apt-get": f'case "$*" in *install*) echo "$*" >>{installed};; esac',
-        "ninja": f'[ "$1" = -j ] && exec ln -s /bin/true "bin/$3"; exec {shutil.which("ninja")} "$@"',
+        "ninja": f'[ "$1" = -j ] && exec ln -s /bin/true "bin/$3"; exec {ninja} "$@"',
     }
     for name, script in stand_ins.items():
         (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")

@@ -55,7 +55,8 @@ spec.loader.exec_module(package)
 
 import numpy as np, pith
 print(*pith.farthest_point_sample(np.eye(3) * [1, 2, 3], 2))
-for call, argument in (pith.read, "."), (pith.Model, "."), (pith.PointCloud, np.eye(3)):
+file = sys.executable
+for call, argument in (pith.read, file), (pith.Model.load, file), (pith.PointCloud, np.eye(3)):
     try:
         call(argument)
     except RuntimeError as error:

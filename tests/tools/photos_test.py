@@ -8,6 +8,7 @@ import shutil
 import laspy
 import numpy as np
 import pytest
+from PIL import Image
 from safetensors import safe_open
 from safetensors.numpy import load_file, save_file
 
@@ -79,6 +80,52 @@ def test_a_plots_tree_outside_the_orthophoto_gets_a_note(pith, trees, model, tmp
     rows = predict(pith, model, tmp_path, tmp_path / "plot.las", "--tree-id", "crown", *image)
     assert rows[0]["probability"] == predict(pith, model, tmp_path, cloud)[0]["probability"]
     assert rows[1]["species"] == "" and "outside this orthophoto" in rows[1]["note"]
+
+
+def test_a_crown_is_the_same_in_tiles_a_folder_or_a_vrt(pith, trees, model, tmp_path):
+    cloud = clouds_in(trees)[0]
+    photo, tiles = cloud.with_suffix(".tif"), tmp_path / "tiles"
+    info = json.loads(pith("info", photo, "--json").stdout)
+    (west, _), (_, north), (step, _) = info["min"], info["max"], info["pixel_size"]
+    pixels, half = np.asarray(Image.open(photo)), info["width"] // 2
+    tiles.mkdir()
+    for name, first, part in ("west", 0, pixels[:, :half]), ("east", half, pixels[:, half:]):
+        Image.fromarray(part).save(tiles / f"{name}.png")
+        terms = [step, 0, 0, -step, west + (first + 0.5) * step, north - step / 2]
+        (tiles / f"{name}.pgw").write_text("".join(f"{term!r}\n" for term in terms))
+    source = f"<SimpleSource><SourceFilename>{photo}</SourceFilename><SourceBand>"
+    bands = [
+        f"<VRTRasterBand>{source}{n}</SourceBand></SimpleSource></VRTRasterBand>" for n in "123"
+    ]
+    (tmp_path / "all.vrt").write_text(
+        f'<VRTDataset rasterXSize="{info["width"]}" rasterYSize="{info["height"]}">'
+        f"<GeoTransform>{west},{step},0,{north},0,{-step}</GeoTransform>{''.join(bands)}</VRTDataset>"
+    )
+    expected = predict(pith, model, tmp_path, cloud)
+    for images in [tiles / "west.png", tiles / "east.png"], [tiles], [tmp_path / "all.vrt"]:
+        assert predict(pith, model, tmp_path, "--image", *images, cloud) == expected
+
+
+def test_a_cloud_in_feet_gets_the_same_crown(pith, trees, model, tmp_path):
+    cloud = clouds_in(trees)[0]
+    photo, epsg = shutil.copy(cloud.with_suffix(".tif"), tmp_path / "map.tif"), 32632
+    (tmp_path / "map.tif.aux.xml").write_text(f"<PAMDataset><SRS>EPSG:{epsg}</SRS></PAMDataset>")
+    feet = laspy.read(cloud)
+    feet.header.scales = feet.points.scales = feet.header.scales / 0.3048
+    feet.header.offsets = feet.points.offsets = feet.header.offsets / 0.3048
+    keys = np.array([1, 1, 0, 3, 1024, 0, 1, 1, 3072, 0, 1, epsg, 3076, 0, 1, 9002], "<u2")
+    feet.vlrs[:] = [laspy.VLR("LASF_Projection", 34735, record_data=keys.tobytes())]
+    feet.header.global_encoding.wkt = False
+    feet.write(tmp_path / "feet.las")
+    [row] = predict(pith, model, tmp_path, tmp_path / "feet.las", "--image", photo)
+    [expected] = predict(pith, model, tmp_path, cloud)
+    assert float(row["probability"]) == pytest.approx(float(expected["probability"]), abs=1e-3)
+
+    keys[11] += 1  # The next UTM zone.
+    feet.vlrs[:] = [laspy.VLR("LASF_Projection", 34735, record_data=keys.tobytes())]
+    feet.write(tmp_path / "feet.las")
+    [row] = predict(pith, model, tmp_path, tmp_path / "feet.las", "--image", photo, status=1)
+    assert all(text in row["note"] for text in ("is outside", f"EPSG:{epsg}", f"EPSG:{epsg + 1}"))
 
 
 def test_a_real_float_orthophoto_serves_every_command(pith, real_data, tmp_path):

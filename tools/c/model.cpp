@@ -58,7 +58,9 @@ void predict(pith_model& model, PointCloud cloud, const char* image, std::span<f
   callback.warn_each(cloud.warnings);
   const nets::Prediction row =
       nets::predict_tree(*model.context, *model.loaded.model, std::move(cloud),
-                         image == nullptr ? "" : image, callback);
+                         image == nullptr || *image == 0 ? std::vector<std::string>()
+                                                         : std::vector<std::string>{image},
+                         callback);
   if (row.error) throw Error(*row.error, row.file.empty() ? row.note : row.file + ": " + row.note);
   std::ranges::copy(row.probabilities, output.begin());
   if (!row.note.empty()) callback.warn(row.note);

@@ -28,6 +28,27 @@ std::map<std::string, std::string, std::less<>>& flags_by_option() {
   return flags;
 }
 
+/// Argument::is_further_value, by flag.
+std::map<std::string, bool (*)(const std::string&)>& further_value_tests() {
+  static std::map<std::string, bool (*)(const std::string&)> tests;
+  return tests;
+}
+
+/// The words after the program's name, last first as CLI11 takes them. A flag is repeated before
+/// each of its further values.
+std::vector<std::string> words_to_parse(int argc, char** argv) {
+  std::vector<std::string> words;
+  for (int i = 1; i < argc; ++i) {
+    words.emplace_back(argv[i]);
+    const auto test = further_value_tests().find(argv[i]);
+    if (test == further_value_tests().end() || i + 1 == argc) continue;
+    words.emplace_back(argv[++i]);
+    while (i + 1 < argc && test->second(argv[i + 1]))
+      words.insert(words.end(), {test->first, argv[++i]});
+  }
+  return {words.rbegin(), words.rend()};
+}
+
 std::string check_positive(const std::string& text) {
   const double value = std::strtod(text.c_str(), nullptr);
   return std::isfinite(value) && value > 0 ? "" : fmt::format("{} is not a number above 0", text);
@@ -73,6 +94,10 @@ void declare(CLI::App& app, const Argument& argument) {
   option->required(argument.required);
   if (argument.positive) option->check(check_positive, "");
   if (argument.comma_separated) option->delimiter(',')->allow_extra_args(false);
+  if (argument.is_further_value != nullptr) {
+    option->allow_extra_args(false);
+    further_value_tests()[argument.name] = argument.is_further_value;
+  }
   if (!argument.excludes.empty()) option->excludes(argument.excludes);
   if (!argument.choices.empty()) {
     option->type_name(CLI::detail::join(argument.choices, "|"));
@@ -115,7 +140,7 @@ std::string cause_of(const CLI::App& app, const CLI::Error& error) {
 int parse_and_run(CLI::App& app, int argc, char** argv) {
   app.set_version_flag("--version", PITH_VERSION);
   try {
-    app.parse(argc, argv);
+    app.parse(words_to_parse(argc, argv));
   } catch (const CLI::Success& request) {
     return app.exit(request);
   } catch (const CLI::Error& error) {

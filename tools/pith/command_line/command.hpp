@@ -26,6 +26,9 @@ struct Argument {
   bool positive = false;                  ///< A number must be finite and above 0.
   bool comma_separated = false;           ///< A vector's values come as "a,b,c".
   std::string excludes = {};              ///< An earlier option that cannot be given with this one.
+  /// For a vector option that positional arguments may follow: it takes one value, and then the
+  /// words for which this holds.
+  bool (*is_further_value)(const std::string& word) = nullptr;
 };
 
 /// The options that every command takes.

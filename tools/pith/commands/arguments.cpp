@@ -3,6 +3,7 @@
 #include <cmath>
 #include <filesystem>
 
+#include <pith/datasets/io/images/image_file.hpp>
 #include <pith/datasets/io/output_file.hpp>
 #include <pith/nets/models/architecture.hpp>
 #include <pith/ops/checks.hpp>
@@ -50,8 +51,10 @@ std::vector<Argument> with_dataset_arguments(DataOptions& options, std::vector<A
 }
 
 Argument orthophoto_argument(DataOptions& options) {
-  return {"--image", &options.image,
-          "An orthophoto to cut each crown from, in the clouds' coordinates"};
+  return {.name = "--image",
+          .destination = &options.images,
+          .help = "Orthophotos to cut each crown from: files, a folder of them, or a VRT",
+          .is_further_value = [](const std::string& word) { return is_image_file(word); }};
 }
 
 std::vector<std::string> model_names() {

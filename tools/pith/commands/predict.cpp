@@ -73,7 +73,8 @@ class PredictCommand final : public Command {
       check_cloud_output(las);
     }
     Paths read(inputs_.begin(), inputs_.end());
-    read.insert(read.end(), {model_, options_.data.image});
+    read.emplace_back(model_);
+    read.insert(read.end(), options_.data.images.begin(), options_.data.images.end());
     for (const Scan& scan : scans) read.insert(read.end(), {scan.path, scan.image});
     refuse_overwriting({output_, las}, read);
     check_csv_output(

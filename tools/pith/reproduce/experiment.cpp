@@ -6,7 +6,7 @@
 
 #include <fmt/format.h>
 
-#include <pith/datasets/io/images/image_file.hpp>
+#include <pith/datasets/io/images/mosaic.hpp>
 #include <pith/datasets/io/output_file.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/datasets/sets/overwriting.hpp>
@@ -91,7 +91,8 @@ class Experiment {
     Source source{open_dataset(path, options_.data, console()), options_.data, common.seed,
                   synthetic};
     // An orthophoto that cannot be opened is an error, and not a reason to skip the image rows.
-    if (!options_.data.image.empty()) (void)ImageFile(options_.data.image);
+    const Paths orthophotos(options_.data.images.begin(), options_.data.images.end());
+    if (!orthophotos.empty()) (void)Mosaic(orthophotos);
     if (source.whole.classes.size() < 2) {
       throw Error(ErrorCode::bad_data, fmt::format("{}: has only the species {}; a table needs two",
                                                    path, source.whole.classes.at(0)));
@@ -110,7 +111,8 @@ class Experiment {
     const Paths reports = report_paths(table);
     for (const fs::path& path : reports) check_output_path(path);
     refuse_overwriting(reports, source.whole, options_.data.listing);
-    refuse_overwriting(reports, {options_.table, options_.data.image});
+    refuse_overwriting(reports, {options_.table});
+    refuse_overwriting(reports, Paths(options_.data.images.begin(), options_.data.images.end()));
   }
 
   void carry_out(Context& context, const Table& table, const Source& source,

@@ -9,6 +9,7 @@
 #include <fmt/core.h>
 
 #include <pith/datasets/features/features.hpp>
+#include <pith/datasets/io/images/mosaic.hpp>
 #include <pith/datasets/sets/layouts/listing.hpp>
 #include <pith/nets/digest.hpp>
 #include <pith/nets/preparer.hpp>
@@ -103,9 +104,10 @@ DatasetInventory::DatasetInventory(const Source& source, Dataset dataset,
                                    const Requirements& requirements)
     : dataset_(std::move(dataset)),
       least_points_(std::max(source.data.min_points, requirements.points)) {
+  std::vector<fs::path> orthophotos(source.data.images.begin(), source.data.images.end());
+  if (!orthophotos.empty()) orthophotos = Mosaic(orthophotos).files();
   const auto image_of = [&](const Scan& scan) {
-    const std::string& orthophoto = source.data.image;
-    return orthophoto.empty() ? scan.image : fs::path(orthophoto);
+    return orthophotos.empty() ? scan.image : orthophotos.front();
   };
   DataOptions data = source.data;
   data.min_points = least_points_;
@@ -138,6 +140,9 @@ DatasetInventory::DatasetInventory(const Source& source, Dataset dataset,
     const auto [file, is_new] = files.try_emplace(image_of(scan));
     if (is_new) file->second = digest_of_file(file->first);
     images.add(file->second);
+  }
+  for (std::size_t i = 1; requirements.images && i < orthophotos.size(); ++i) {
+    images.add(digest_of_file(orthophotos[i]));
   }
   image_digest_ = images.value();
 }

@@ -97,7 +97,7 @@ std::vector<nets::Example> Runner::load(const PlannedRow& row, const nets::Model
       return perturbation.apply(std::move(cloud), row.inventory->least_points());
     };
   }
-  if (!model.needs().image) options.data.image.clear();
+  if (!model.needs().image) options.data.images.clear();
   return nets::load_examples(context_, model, dataset, options, console());
 }
 

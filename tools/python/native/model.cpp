@@ -62,19 +62,19 @@ class Classifier {
 
   [[nodiscard]] nb::list classes() const { return to_list(loaded_.record.classes); }
 
-  nb::tuple predict_tree(const PointCloud& cloud, const nb::bytes& image, nb::handle listener) {
-    const std::string picture = to_string(image);
+  nb::tuple predict_tree(const PointCloud& cloud, const nb::list& images, nb::handle listener) {
+    const std::vector<std::string> pictures = to_strings(images);
     return to_tuple(run(listener, [&](const Callback& callback) {
-      return nets::predict_tree(context_, *loaded_.model, cloud, picture, callback);
+      return nets::predict_tree(context_, *loaded_.model, cloud, pictures, callback);
     }));
   }
 
   /// [(id, indices, row)]
-  nb::list predict_plot(const PointCloud& plot, const char* tree_id, const nb::bytes& image,
+  nb::list predict_plot(const PointCloud& plot, const char* tree_id, const nb::list& images,
                         nb::handle listener) {
-    const std::string orthophoto = to_string(image);
+    const std::vector<std::string> orthophotos = to_strings(images);
     const nets::PlotPrediction result = run(listener, [&](const Callback& callback) {
-      return nets::predict_plot(context_, *loaded_.model, plot, tree_id, orthophoto, callback);
+      return nets::predict_plot(context_, *loaded_.model, plot, tree_id, orthophotos, callback);
     });
     nb::list trees;
     for (std::size_t i = 0; i < result.trees.size(); ++i) {

@@ -100,12 +100,14 @@ nb::tuple features_of_cloud(const PointCloud& cloud, const nb::dict& keywords, i
 
 }  // namespace
 
-std::vector<std::string> Options::texts(const char* name) const {
+std::vector<std::string> to_strings(const nb::list& texts) {
   std::vector<std::string> all;
-  for (const nb::handle text : get<nb::list>(name)) {
-    all.push_back(to_string(nb::cast<nb::bytes>(text)));
-  }
+  for (const nb::handle text : texts) all.push_back(to_string(nb::cast<nb::bytes>(text)));
   return all;
+}
+
+std::vector<std::string> Options::texts(const char* name) const {
+  return to_strings(get<nb::list>(name));
 }
 
 DataOptions Options::data() const {
@@ -119,7 +121,7 @@ DataOptions Options::data() const {
           .reading = {.threads = thread_count()},
           .min_points = get<std::int64_t>("min_points"),
           .skip_bad = get<bool>("skip_bad"),
-          .image = text("image")};
+          .images = texts("image")};
 }
 
 Context context_for(int backend) {

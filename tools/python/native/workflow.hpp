@@ -11,6 +11,9 @@
 
 namespace pith::python {
 
+/// From a list of bytes.
+std::vector<std::string> to_strings(const nb::list& texts);
+
 /// A dict of options that the package has checked. Text comes as bytes.
 class Options {
  public:

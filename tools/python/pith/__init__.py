@@ -7,8 +7,8 @@ come in the same kind of array, on the same device. Indices are int32 and local 
 `pith.torch` adds autograd, and stand-ins for pointnet2_ops, pytorch3d.ops and torch_cluster.
 """
 
-from ._batches import Offsets
 from . import _kernels_only  # noqa: F401 (it must run before the others)
+from ._batches import Offsets
 from ._descriptors import eigen_descriptors
 from ._features import FeatureTable, features
 from ._grouping import group, hybrid_pool

@@ -10,12 +10,12 @@ class _Missing:
 
     def __new__(cls, *arguments: object, **keywords: object) -> NoReturn:
         raise RuntimeError(
-            "this pith was installed with the kernels alone, so it has no PointCloud, file formats, "
-            "features or models; install it again without PITH_KERNELS_ONLY to get them"
+            "this pith was installed with the kernels alone, so it has no PointCloud, file "
+            "formats, features or models; install it again without PITH_KERNELS_ONLY to get them"
         )
 
 
-def _missing(name: str) -> type[_Missing]:
+def _missing(name: str) -> object:
     if name.startswith("_"):
         raise AttributeError(name)
     return _Missing

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, overload
@@ -21,8 +21,8 @@ from ._workflow import (
     Listener,
     Progress,
     data_options,
+    files,
     id_from,
-    optional_file,
     text,
 )
 
@@ -139,7 +139,7 @@ class Model:
         attributes: Mapping[str, Array] | None = None,
         *,
         tree_id: None = None,
-        image: Path | None = None,
+        image: Path | Iterable[Path] | None = None,
     ) -> Prediction: ...
 
     @overload
@@ -149,7 +149,7 @@ class Model:
         attributes: Mapping[str, Array] | None = None,
         *,
         tree_id: str | NDArray[Any],
-        image: Path | None = None,
+        image: Path | Iterable[Path] | None = None,
     ) -> list[Prediction]: ...
 
     def predict(
@@ -158,7 +158,7 @@ class Model:
         attributes: Mapping[str, Array] | None = None,
         *,
         tree_id: str | NDArray[Any] | None = None,
-        image: Path | None = None,
+        image: Path | Iterable[Path] | None = None,
     ) -> Prediction | list[Prediction]:
         """Names the species of one tree, or with `tree_id` of every tree of a plot.
 
@@ -170,7 +170,7 @@ class Model:
             tree_id: The attribute that tells a plot's trees apart, or the ids themselves. Of
                 such ids, only negative ones and NaN mean no tree. An attribute follows
                 `pith predict`, where 0 means none too if its points surround the other trees.
-            image: For a model that looks at crowns: an orthophoto, or one tree's own picture. By
+            image: For a model that looks at crowns: orthophotos, or one tree's own picture. By
                 default, the picture that has the name of the cloud's file.
         """
         bare = attributes is None and not isinstance(cloud, (PointCloud, str, bytes, os.PathLike))
@@ -184,16 +184,16 @@ class Model:
             source, cloud = f"{os.fsdecode(cloud)}: ", read(cloud)
         if attributes is not None or not isinstance(cloud, PointCloud):
             cloud = PointCloud(cloud, attributes)
-        picture = optional_file(image)
+        pictures = files(image)
 
         with self._classifier() as classifier:
             if tree_id is None:
-                row = classifier.predict_tree(cloud._cloud, picture, Listener())
+                row = classifier.predict_tree(cloud._cloud, pictures, Listener())
                 prediction = self._prediction(row, bare)
                 if prediction.species is None:
                     raise ValueError(source + prediction.note)
                 return prediction
-            trees = classifier.predict_plot(cloud._cloud, tree_id, picture, Listener())
+            trees = classifier.predict_plot(cloud._cloud, tree_id, pictures, Listener())
         return [
             self._prediction(
                 row,
@@ -209,7 +209,7 @@ class Model:
         dataset: Path,
         *,
         part: Literal["test", "unseen", "all"] | None = None,
-        image: Path | None = None,
+        image: Path | Iterable[Path] | None = None,
         progress: Progress | None = None,
         **data: "Unpack[DataOptions]",
     ) -> Evaluation:
@@ -219,7 +219,7 @@ class Model:
             dataset: A folder with a sub-folder for each species, or a manifest.
             part: The data set's own test split (the default if it has one), the trees that the
                 model has not seen, or all.
-            image: An orthophoto to cut each crown from.
+            image: Orthophotos to cut each crown from: files, a folder or a VRT.
             progress: As for `train`.
             **data: As for `train`.
         """

@@ -50,7 +50,7 @@ def train(
     validation: float | None = None,
     test: float = 0.0,
     seed: int = 0,
-    image: Path | None = None,
+    image: Path | Iterable[Path] | None = None,
     image_weights: Path | None = None,
     init: Path | None = None,
     cache: Path | None = None,
@@ -73,7 +73,7 @@ def train(
         settings: Changes to the preset, as in {"points": 512, "intensity": False}.
         validation: The share of trees that chooses the epoch to keep; by default the model's own.
         test: A share of trees to hold out. Model.evaluate(dataset, part="unseen") scores them.
-        image: An orthophoto to cut each crown from.
+        image: Orthophotos to cut each crown from: files, a folder or a VRT.
         image_weights: ImageNet weights for the image layers, with torchvision's names.
         init: A trained model whose layers, but for its head, this one starts from.
         cache: A folder that keeps prepared trees from run to run.

@@ -1,6 +1,7 @@
 """What `train`, `features` and a Model share: data set options, progress and warnings."""
 
 import logging
+import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -56,7 +57,20 @@ def optional_file(path: Path | None) -> bytes:
     return b"" if path is None else existing(path)
 
 
-def data_options(given: Mapping[str, Any], image: Path | None = None) -> dict[str, Any]:
+def files(paths: Path | Iterable[Path] | None) -> list[bytes]:
+    """None, one path, or several."""
+    if paths is None:
+        return []
+    return (
+        [existing(paths)]
+        if isinstance(paths, (str, bytes, os.PathLike))
+        else [*map(existing, paths)]
+    )
+
+
+def data_options(
+    given: Mapping[str, Any], image: Path | Iterable[Path] | None = None
+) -> dict[str, Any]:
     """Checks the keywords of DataOptions, and fills in their defaults."""
     for name in given:
         if name not in DataOptions.__annotations__:
@@ -72,7 +86,7 @@ def data_options(given: Mapping[str, Any], image: Path | None = None) -> dict[st
         "group_by": text("group_by", given.get("group_by")),
         "tree_id": text("tree_id", given.get("tree_id")),
         "skip_bad": bool(given.get("skip_bad")),
-        "image": optional_file(image),
+        "image": files(image),
     }
 
 

@@ -13,7 +13,7 @@ function(pith_report_missing_when_built target name)
     pith_report_missing(${name} lib${name}-dev)
   endif()
   message(STATUS "pith: no lib${name}-dev; only the kernels and their benchmarks can be built")
-  add_custom_target(pith_missing_${name} VERBATIM
+  add_custom_target(pith_missing_${name} VERBATIM COMMENT pith_missing_${name}
     COMMAND ${CMAKE_COMMAND} -E echo "This needs ${name}. On Debian or Ubuntu, run"
             "'sudo apt-get install lib${name}-dev', and then CMake again."
     COMMAND ${CMAKE_COMMAND} -E false)

@@ -80,7 +80,7 @@ def test_tools_run_installs_gdal_only_for_a_target_that_needs_it(tmp_path):
 
 @pytest.mark.skipif(SETTINGS["PITH_PYTHON"] != "ON", reason="this build has no Python package")
 def test_the_kernels_only_package_needs_no_other_library(tmp_path):
-    options = {"PITH_PROGRAMS": "OFF", "PITH_TESTS": "OFF", "PITH_CUDA": "OFF"}
+    options = dict.fromkeys(["PITH_PROGRAMS", "PITH_TESTS", "PITH_C_API", "PITH_CUDA"], "OFF")
     options |= {"PITH_PYTHON": "ON", "PITH_KERNELS_ONLY": "ON", "Python_EXECUTABLE": sys.executable}
     configure(ROOT, tmp_path, ["Qhull", "nlohmann_json"], **options)
     assert not [name for name in cache_of(tmp_path) if "GDAL" in name or "DNN" in name]

@@ -35,6 +35,11 @@ pith_compile_quickly(-O1 SOURCES descriptors.cpp grouping.cpp scenes.cpp search_
 
 pith_without_gdal(bench_sampling bench_projection bench_pooling bench_descriptors bench_grouping)
 
+pith_add_program(bench_bandwidth
+  SOURCES bandwidth.cpp
+  LIBRARIES pith_bench_harness pith_kernels_tensor pith_ops_core)
+pith_compile_quickly(-O1 TARGETS bench_bandwidth)
+
 pith_add_program(bench_nets
   SOURCES nets.cpp
   LIBRARIES pith_bench_harness pith_nets_workflows pith_datasets_synthetic_set)

@@ -14,6 +14,7 @@
 #include <pith/bench/stopwatch.hpp>
 #include <pith/datasets/io/images/image_file.hpp>
 #include <pith/datasets/synthetic/set/synthetic_set.hpp>
+#include <pith/nets/engine/backend_warning.hpp>
 #include <pith/nets/files/safetensors.hpp>
 #include <pith/nets/models/architecture.hpp>
 #include <pith/nets/preparer.hpp>
@@ -24,10 +25,10 @@ namespace {
 
 constexpr int kClasses = 11;
 
-/// A model at its first step, with one batch of synthetic trees to train on.
+/// A model at its first step, with one batch of synthetic trees. An epoch is `steps` steps on it.
 struct Workload {
   Workload(Context& context, const std::string& name, const nets::Settings& chosen, int batch,
-           std::uint64_t seed)
+           std::uint64_t seed, int steps = 1)
       : settings(chosen.with({{"batch", std::to_string(batch).c_str()}, {"copies", "0"}})),
         model(nets::architecture_named(name).make(context, settings, kClasses)),
         examples(batch) {
@@ -45,7 +46,7 @@ struct Workload {
       examples[i] = prepare(tree);
       if (!tree.image.empty()) std::filesystem::remove(tree.image);
       examples[i].label = species % kClasses;
-      all.push_back(&examples[i]);
+      all.insert(all.end(), steps, &examples[i]);
     }
     trainer = model->start_training(all, seed);
   }
@@ -144,37 +145,54 @@ class NetsHarness final : public Harness {
             {.name = "--preset",
              .destination = &preset_,
              .help = "Its size",
-             .choices = {"paper", "fast"}},
+             .choices = {"paper", "fast", "miniature"}},
             {"--set", &changes_, "NAME=VALUE: changes one of the preset's settings"},
             {.name = "--batch", .destination = &batch_, .help = "Trees a call", .positive = true},
+            {.name = "--recipe-batch",
+             .destination = &recipe_batch_,
+             .help = "Takes the preset's own batch",
+             .excludes = "--batch"},
+            {.name = "--steps",
+             .destination = &steps_,
+             .help = "Training steps in each timed call; only the last waits for its loss",
+             .positive = true},
             {"--save-inputs", &save_folder_, "A folder for what a peer needs to do the same work"}};
   }
 
  private:
   std::vector<Row> rows(const std::vector<Context*>& contexts, std::uint64_t seed) override {
+    if (recipe_batch_) batch_ = std::stoi(settings().all().at("batch"));
     const std::string workload = fmt::format("{}/{}/batch={}", model_, preset_, batch_);
+    const std::string steps = steps_ > 1 ? fmt::format("/steps={}", steps_) : "";
     std::vector<Row> all;
     for (const bool training : {true, false}) {
       for (Context* context : contexts) {
         if (context->backend() == Backend::reference && contexts.size() > 1) continue;
         all.push_back({training ? "train_step" : "inference",
-                       std::string(name_of(context->backend())), workload, context,
+                       std::string(name_of(context->backend())),
+                       training ? workload + steps : workload, context,
                        [=, this] { return prepare(*context, training, seed); }});
       }
     }
     return all;
   }
 
+  [[nodiscard]] nets::Settings settings() const {
+    nets::Settings chosen = nets::architecture_named(model_).preset(preset_);
+    for (const std::string& assignment : changes_) chosen.assign(assignment);
+    return chosen;
+  }
+
   Trial prepare(Context& context, bool training, std::uint64_t seed) const {
-    nets::Settings settings = nets::architecture_named(model_).preset(preset_);
-    for (const std::string& assignment : changes_) settings.assign(assignment);
     const auto workload = std::make_shared<Workload>(
-        context, model_, has_clock(context) ? settings : miniature(model_), batch_, seed);
+        context, model_, has_clock(context) ? settings() : miniature(model_), batch_, seed, steps_);
     const auto check = [=, this, &context] {
       require(std::isfinite(workload->results[0]), "the result is not finite");
       const Figures figures{{"process_peak_MB", peak_resident_megabytes()}};
       check_miniature(context, model_);
-      if (!training && !save_folder_.empty()) {
+      if (const auto warning = nets::take_backend_warning())
+        fmt::print(stderr, "warning: {}\n", *warning);
+      if (!save_folder_.empty()) {
         save_for_peer(*workload, std::filesystem::path(save_folder_) / "network.safetensors");
       }
       return training ? figures : Figures();
@@ -186,6 +204,8 @@ class NetsHarness final : public Harness {
   std::string preset_ = "paper";
   std::vector<std::string> changes_;
   std::int32_t batch_ = 4;
+  bool recipe_batch_ = false;
+  std::int32_t steps_ = 1;
   std::string save_folder_;
 };
 

@@ -58,20 +58,21 @@ class PoolingBench : public Harness {
     detail::check_range("batch times points", shape_.total(), 1,
                         (std::int64_t{1} << 32) / channels_);
     const std::string workload = fmt::format("{}x{}x{}", batch_, points_, channels_);
+    const auto bytes = [this](const Arrays&, const Values&) {
+      return Figures{{"least_MB", 4e-6 * static_cast<double>(shape_.total() * channels_)}};
+    };
     std::vector<Row> rows;
     add_rows(
         rows, contexts,
-        {"hybrid_pool", workload, [this](Arrays& arrays) { return forward(arrays); }, {}, 1e-5});
+        {"hybrid_pool", workload, [this](Arrays& arrays) { return forward(arrays); }, bytes, 1e-5});
     for (Context* context : contexts) {
       if (context->backend() != Backend::cpu) continue;
       rows.push_back({"hybrid_pool", "bare_read", workload, context,
                       [=, this] { return bare_read(*context); }});
     }
     add_rows(rows, contexts,
-             {"hybrid_pool_backward",
-              workload,
-              [this](Arrays& arrays) { return backward(arrays); },
-              {}});
+             {"hybrid_pool_backward", workload, [this](Arrays& arrays) { return backward(arrays); },
+              bytes});
     return rows;
   }
 

@@ -1,6 +1,7 @@
 #include <pith/bench/stopwatch.hpp>
 
 #include <chrono>
+#include <cstdlib>
 #include <memory>
 
 #if PITH_WITH_CUDA
@@ -21,7 +22,9 @@ auto make_event() {
   return std::unique_ptr<CUevent_st, decltype(&cudaEventDestroy)>(event, cudaEventDestroy);
 }
 
-double device_seconds_for(cudaStream_t stream, const std::function<void()>& call) {
+double device_seconds_for(const Context& context, const std::function<void()>& call) {
+  const kernels::cuda::DeviceGuard guard(context.device());
+  cudaStream_t stream = context.stream();
   const auto start = make_event();
   const auto stop = make_event();
   check(cudaEventRecord(start.get(), stream), "recording an event");
@@ -38,7 +41,7 @@ double device_seconds_for(cudaStream_t stream, const std::function<void()>& call
 
 double seconds_for([[maybe_unused]] const Context& context, const std::function<void()>& call) {
 #if PITH_WITH_CUDA
-  if (context.backend() == Backend::cuda) return device_seconds_for(context.stream(), call);
+  if (context.backend() == Backend::cuda) return device_seconds_for(context, call);
 #endif
   const auto start = std::chrono::steady_clock::now();
   call();
@@ -46,7 +49,8 @@ double seconds_for([[maybe_unused]] const Context& context, const std::function<
 }
 
 bool has_clock(const Context& context) {
-  return context.description().find("PTX executor") == std::string::npos;
+  return context.description().find("PTX executor") == std::string::npos ||
+         std::getenv("PITH_TIME_EXECUTOR") != nullptr;
 }
 
 }  // namespace pith::bench

@@ -44,7 +44,9 @@ def headers_of(package: str, version: str) -> Path:
     print(f"downloading {requirement}", file=sys.stderr)
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
         pip = [sys.executable, "-m", "pip", "download", "--quiet", "--disable-pip-version-check"]
-        subprocess.run([*pip, "--no-deps", "--no-cache-dir", "-d", scratch, requirement], check=True)
+        subprocess.run(
+            [*pip, "--no-deps", "--no-cache-dir", "-d", scratch, requirement], check=True
+        )
         with zipfile.ZipFile(next(Path(scratch).glob("*.whl"))) as wheel:
             wheel.extractall(scratch, [name for name in wheel.namelist() if "/include/" in name])
         next(Path(scratch).glob("nvidia/*/include")).rename(folder)
@@ -62,6 +64,7 @@ def check_command(entry: dict[str, str], source: Path, includes: list[Path]) -> 
     ]
     if source.suffix == ".cu":
         # nvcc puts its own headers before any -isystem folder, and after every -I folder.
+        flags = [flag.replace("-isystem", "-isystem=") for flag in flags]
         flags += [f"-I{folder}" for folder in includes]
         return [words[0], *flags, "-w", "-arch=sm_80", "-ptx", "-o", os.devnull, str(source)]
     flags += [f"-isystem{folder}" for folder in includes]
@@ -102,7 +105,7 @@ def main() -> int:
     failures = 0
     for age in range(2):
         includes = [headers_of(name, versions[age]) for name, versions in VERSIONS.items()]
-        # The oldest CCCL wheel lacks <nv/target>, which its toolkit has.
+        # The oldest CCCL wheel has CUB and Thrust, but lacks most of libcu++ and <nv/target>.
         includes.append(headers_of("cuda-cccl", VERSIONS["cuda-cccl"][1]))
         commands = [check_command(entry, path, includes) for path, entry in chosen.items()]
         with ThreadPoolExecutor(os.cpu_count()) as pool:

@@ -14,12 +14,8 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from safetensors import safe_open
-from safetensors.torch import load_file
 from side_by_side import BUILD, best_milliseconds, parse_arguments, print_table
-
-sys.path.append(str(Path(__file__).resolve().parents[2] / "tests" / "nets" / "peers"))
-from peer import offered, smoothed_loss  # noqa: E402
+from twin import TWINS, Twin
 
 
 def best_row(op: str, threads: int, repeats: int, arguments: list[str]) -> dict[str, Any]:
@@ -42,56 +38,13 @@ def megabytes(field: str) -> float:
     return int(re.findall(rf"{field}:\s*(\d+)", status)[0]) * 1024 / 1e6
 
 
-class Twin:
-    def __init__(self, model: str, path: Path) -> None:
-        with safe_open(path, "pt") as file:
-            self.settings = file.metadata()
-        saved = load_file(path)
-        self.logits = saved["logits"][:, 0].clone()
-        self.batch = {
-            name.removeprefix("batch."): tensor.clone()
-            for name, tensor in saved.items()
-            if name.startswith("batch.")
-        }
-        self.model = offered("PEERS")[model](self.settings, self.batch, self.logits.shape[1])
-        self.model.load_from_pith({n.removeprefix("network."): t for n, t in saved.items()})
-        trees = [
-            {name: tensor[i : i + 1] for name, tensor in self.batch.items()}
-            for i in range(len(self.logits))
-        ]
-        self.together = [(self.batch, self.model.geometry(self.batch))]
-        self.apart = [(tree, self.model.geometry(tree)) for tree in trees]
-        self.trained = [weight for weight in self.model.parameters() if weight.requires_grad]
-        if self.settings["optimiser"].startswith("adam"):
-            self.optimiser: torch.optim.Optimizer = torch.optim.AdamW(
-                self.trained, 1e-4, fused=True
-            )
-        else:
-            self.optimiser = torch.optim.SGD(self.trained, 1e-4, momentum=0.9, fused=True)
-
-    def predict(self, calls: list[Any]) -> torch.Tensor:
-        self.model.eval()
-        with torch.inference_mode():
-            return torch.cat([self.model(*call) for call in calls * int(self.settings["views"])])
-
-    def train(self) -> None:
-        logits = self.model.train()(*self.together[0])
-        labels = torch.arange(len(logits)) % logits.shape[1]
-        smoothing, focus, clip = (float(self.settings[n]) for n in ("smoothing", "focus", "clip"))
-        torch.autograd.backward(smoothed_loss(logits, labels, smoothing, focus).mean())
-        if clip > 0:
-            torch.nn.utils.clip_grad_norm_(self.trained, clip, foreach=True)
-        self.optimiser.step()
-        self.optimiser.zero_grad()
-
-
 def main() -> None:
     options, rest = parse_arguments(__doc__)
     chooser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     chooser.add_argument("--model", default="treecont")
     model = chooser.parse_known_args(rest)[0].model
-    if model not in offered("PEERS"):
-        sys.exit(f"{model} has no twin; these have: {', '.join(offered('PEERS'))}")
+    if model not in TWINS:
+        sys.exit(f"{model} has no twin; these have: {', '.join(TWINS)}")
     threads, repeats = options.threads, options.repeats
     torch.set_num_threads(threads)
     torch.optim.AdamW([torch.zeros(1)]).step()  # Its first use imports more of PyTorch.
@@ -100,20 +53,21 @@ def main() -> None:
         inference = best_row("inference", threads, repeats, [*rest, "--save-inputs", folder])
         before = megabytes("VmRSS")
         peer = Twin(model, Path(folder) / "network.safetensors")
+    batch, views = len(peer.logits), int(peer.settings["views"])
+    together = peer.inputs(slice(batch))
+    apart = [peer.inputs(slice(i, i + 1)) for i in range(batch)]
     Path("/proc/self/clear_refs").write_text("5")  # The search for neighbours is not its peak.
 
-    batch = len(peer.logits)
-    gaps = peer.predict(peer.apart)[:batch] - peer.logits
-    gap = float(gaps.abs().max() / peer.logits.abs().max())
+    gap = peer.logit_gap(apart)
     # Among thousands of tokens, rounding moves a few across the edge of a cluster.
     if not gap < 1e-3:
         sys.exit(f"the logits differ from PyTorch's by {gap:.2g} of the largest")
     their_inference = min(
-        best_milliseconds(lambda: peer.predict(peer.apart), repeats),
-        best_milliseconds(lambda: peer.predict(peer.together), repeats),
+        best_milliseconds(lambda: peer.predict(apart * views), repeats),
+        best_milliseconds(lambda: peer.predict([together] * views), repeats),
     )
-    peer.train()
-    their_step = best_milliseconds(peer.train, repeats)
+    peer.train(together)
+    their_step = best_milliseconds(lambda: peer.train(together), repeats)
 
     figures = [
         ("training step, ms", step["real_time"], their_step),

@@ -11,7 +11,7 @@ Patches = tuple[Tensor, Tensor]  # centres [batch, S] and neighbours [batch, S, 
 
 def rows(x: Tensor, indices: Tensor) -> Tensor:
     """x[b, indices[b, ...]], through index_select, which is the quickest gather both ways."""
-    first = torch.arange(len(x)).view(-1, *[1] * (indices.dim() - 1)) * x.shape[1]
+    first = torch.arange(len(x), device=x.device).view(-1, *[1] * (indices.dim() - 1)) * x.shape[1]
     return x.flatten(0, 1).index_select(0, (indices + first).flatten()).view(*indices.shape, -1)
 
 

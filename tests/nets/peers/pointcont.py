@@ -22,7 +22,7 @@ class Sizes:
 def cluster_order(queries: Tensor, size: int) -> Tensor:
     """For queries [lists, S, d], an order in which each run of `size` tokens is a cluster."""
     lists, length, _ = queries.shape
-    order = torch.arange(length).repeat(lists, 1)
+    order = torch.arange(length, device=queries.device).repeat(lists, 1)
     while length > size:
         groups = rows(queries, order).view(-1, length, queries.shape[2])
         poles = F.normalize(groups.view(len(groups), 2, length // 2, -1).mean(2), dim=-1)

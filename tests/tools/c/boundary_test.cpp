@@ -177,6 +177,27 @@ TEST_F(CBoundary, RefusesNumbersThatNameNoConstant) {
   EXPECT_EQ(made, nullptr);
 }
 
+TEST_F(CBoundary, ADeviceGoesOnlyWithABackEndThatUsesIt) {
+  const auto for_the_cpu = initialised(pith_context_options_init);
+  pith_context* made = nullptr;
+  EXPECT_INVALID(pith_context_create_on_device(&for_the_cpu, 0, &made), "PITH_BACKEND_CUDA");
+  std::int32_t device = 0;
+  EXPECT_OK(pith_context_device(context.get(), &device));
+  EXPECT_EQ(device, -1);
+}
+
+TEST_F(CBoundary, ChoosesADevice_cuda) {
+  pith_context* made = nullptr;
+  EXPECT_REFUSED(pith_context_create_on_device(nullptr, 99, &made), PITH_BACKEND_UNAVAILABLE,
+                 "CUDA");
+  if (pith_context_create_on_device(nullptr, 1, &made) != PITH_OK)
+    GTEST_SKIP() << pith_last_error();
+  std::int32_t device = 0;
+  EXPECT_OK(pith_context_device(made, &device));
+  EXPECT_EQ(device, 1);
+  pith_context_destroy(made);
+}
+
 TEST_F(CBoundary, SaysWhenNoDeviceAnswers) {
   std::int32_t backend = PITH_BACKEND_AUTO;
   EXPECT_OK(pith_context_backend(c_context(PITH_BACKEND_AUTO).get(), &backend));

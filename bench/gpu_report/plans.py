@@ -62,7 +62,9 @@ _TINY = ("--input-points", "96")
 REHEARSAL = Plan(
     "rehearsal",
     (
-        Harness("bench_sampling", (*_TINY, "--points", "8", "--batch", "2"), "/(cuda|text).*[>/]8/"),
+        Harness(
+            "bench_sampling", (*_TINY, "--points", "8", "--batch", "2"), "/(cuda|text).*[>/]8/"
+        ),
         Harness(
             "bench_grouping",
             (*_TINY, "--batch", "1"),

@@ -101,7 +101,7 @@ FeatureTable feature_table(Context& context, Dataset trees, const FeatureTableOp
   std::mutex mutex;
   std::vector<MeasuredTree> measured =
       load_dataset(trees, data, callback, [&](const Scan&, PointCloud cloud) {
-        Context own({.backend = context.backend(), .threads = threads});
+        Context own({.backend = context.backend(), .threads = threads, .device = context.device()});
         Features features = tree_features(own, channels.joined(std::move(cloud)), options.features);
         const std::lock_guard lock(mutex);
         return MeasuredTree{*name_lists.insert(std::move(features.names)).first,

@@ -5,6 +5,7 @@
 #include <fmt/format.h>
 
 #include <pith/datasets/io/text_encoding.hpp>
+#include <pith/nets/engine/backend_warning.hpp>
 #include <pith/nets/workflows/examples.hpp>
 #include <pith/nets/workflows/predict.hpp>
 #include <pith/ops/checks.hpp>
@@ -116,6 +117,7 @@ std::vector<std::vector<float>> predict_examples(Model& model, const Examples& e
   std::vector<std::vector<float>> all;
   for (const Example* example : examples) {
     all.push_back(probabilities_of(model, *example));
+    if (const auto warning = take_backend_warning()) callback.warn(*warning);
     task.advance();
   }
   return all;

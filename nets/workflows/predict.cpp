@@ -9,6 +9,7 @@
 #include <pith/datasets/io/added_attribute.hpp>
 #include <pith/datasets/sets/layouts/class_folders.hpp>
 #include <pith/datasets/sets/layouts/manifest.hpp>
+#include <pith/nets/engine/backend_warning.hpp>
 #include <pith/nets/preparer.hpp>
 #include <pith/nets/scores.hpp>
 #include <pith/nets/workflows/examples.hpp>
@@ -76,6 +77,7 @@ void classify(Context& context, Model& model, std::span<Prediction> rows, const 
         });
       }
       callback.warn_each(batch[i].warnings);
+      if (const auto warning = take_backend_warning()) callback.warn(*warning);
       task.advance();
     }
   }

@@ -10,6 +10,7 @@
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/datasets/sets/overwriting.hpp>
 #include <pith/datasets/sets/splits.hpp>
+#include <pith/nets/engine/backend_warning.hpp>
 #include <pith/nets/workflows/examples.hpp>
 #include <pith/nets/workflows/predict.hpp>
 #include <pith/ops/checks.hpp>
@@ -207,6 +208,7 @@ void run_epochs(TrainingRun& run, std::string task_name, const Callback& callbac
       const auto reached = static_cast<std::size_t>(share * steps);
       task.advance(reached - std::exchange(reported, reached));
     });
+    if (const auto warning = take_backend_warning()) callback.warn(*warning);
     if (after_epoch) after_epoch();
     task.advance(steps - reported,
                  fmt::format("epoch {}: {}", history.size(), summary_of(history.back())));

@@ -113,6 +113,9 @@ void declare(CLI::App& app, Command& command, CommonOptions& common) {
                 .destination = &common.backend,
                 .help = "Where the kernels run",
                 .choices = {"auto", "cpu", "cuda", "reference"}});
+  declare(app, {.name = "--device",
+                .destination = &common.device,
+                .help = "The GPU's number, from 0; by default the first"});
   declare(app, {.name = "--threads",
                 .destination = &common.threads,
                 .help = "CPU threads; all cores by default",
@@ -162,10 +165,15 @@ int parse_and_run(CLI::App& app, int argc, char** argv) {
 }  // namespace
 
 ContextOptions CommonOptions::context_options() const {
+  ContextOptions options{.threads = threads, .device = device};
   for (const Backend named : {Backend::reference, Backend::cpu, Backend::cuda}) {
-    if (backend == name_of(named)) return {.backend = named, .threads = threads};
+    if (backend == name_of(named)) options.backend = named;
   }
-  return {.threads = threads};
+  if (device >= 0 && (options.backend == Backend::cpu || options.backend == Backend::reference)) {
+    throw Error(ErrorCode::invalid_argument,
+                fmt::format("--device chooses a GPU, so it cannot go with --backend {}", backend));
+  }
+  return options;
 }
 
 Context CommonOptions::make_context() const {

@@ -34,6 +34,7 @@ struct Argument {
 /// The options that every command takes.
 struct CommonOptions {
   std::string backend = "auto";
+  std::int32_t device = -1;
   std::int32_t threads = 0;
   std::uint64_t seed = 0;
 

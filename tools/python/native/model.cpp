@@ -52,11 +52,15 @@ nb::dict to_dict(const nets::Evaluation& evaluation) {
 /// A loaded model with its context. It serves one thread at a time.
 class Classifier {
  public:
-  Classifier(const nb::bytes& path, int backend) : context_(context_for(backend)) {
+  Classifier(const nb::bytes& path, const nb::tuple& placement) : context_(context_for(placement)) {
     const std::string name = to_string(path);
     const WithoutGil unlocked;
     loaded_ = nets::load_model(context_, name);
   }
+
+  [[nodiscard]] int device() const { return context_.device(); }
+
+  [[nodiscard]] nb::str runs_on() const { return to_str(context_.description()); }
 
   [[nodiscard]] nb::str architecture() const { return to_str(loaded_.record.architecture); }
 
@@ -113,7 +117,9 @@ class Classifier {
 
 void bind_model(nb::module_& module) {
   nb::class_<Classifier>(module, "Classifier")
-      .def(nb::init<const nb::bytes&, int>())
+      .def(nb::init<const nb::bytes&, const nb::tuple&>())
+      .def("device", &Classifier::device)
+      .def("runs_on", &Classifier::runs_on)
       .def("architecture", &Classifier::architecture)
       .def("classes", &Classifier::classes)
       .def("evaluate", &Classifier::evaluate)

@@ -12,7 +12,7 @@
 namespace pith::python {
 namespace {
 
-void train(const nb::dict& keywords, int backend, nb::handle listener) {
+void train(const nb::dict& keywords, const nb::tuple& placement, nb::handle listener) {
   const Options given(keywords);
   nets::TrainOptions options{.dataset = given.text("dataset"),
                              .data = given.data(),
@@ -28,7 +28,7 @@ void train(const nb::dict& keywords, int backend, nb::handle listener) {
                              .output = given.text("output"),
                              .resume = given.get<bool>("resume")};
   if (given.has("validation")) options.validation = given.get<double>("validation");
-  Context context = context_for(backend);
+  Context context = context_for(placement);
   WithoutGil unlocked;
   nets::train(context, options, forward_to(listener, unlocked));
 }
@@ -56,13 +56,13 @@ nb::bytearray to_buffer(const std::vector<std::vector<float>>& rows) {
 }
 
 /// (names, values, [(file, tree id, species)])
-nb::tuple features_of_files(const nb::bytes& path, const nb::dict& keywords, int backend,
-                            nb::handle listener) {
+nb::tuple features_of_files(const nb::bytes& path, const nb::dict& keywords,
+                            const nb::tuple& placement, nb::handle listener) {
   const Options given(keywords);
   const FeatureTableOptions options{given.data(), feature_options(given),
                                     given.text("channel_files")};
   const std::string source = to_string(path);
-  Context context = context_for(backend);
+  Context context = context_for(placement);
   const FeatureTable table = [&] {
     WithoutGil unlocked;
     const Callback callback = forward_to(listener, unlocked);
@@ -78,10 +78,10 @@ nb::tuple features_of_files(const nb::bytes& path, const nb::dict& keywords, int
 }
 
 /// (names, values)
-nb::tuple features_of_cloud(const PointCloud& cloud, const nb::dict& keywords, int backend,
-                            nb::handle listener) {
+nb::tuple features_of_cloud(const PointCloud& cloud, const nb::dict& keywords,
+                            const nb::tuple& placement, nb::handle listener) {
   const FeatureOptions options = feature_options(Options(keywords));
-  Context context = context_for(backend);
+  Context context = context_for(placement);
   const Features features = [&] {
     WithoutGil unlocked;
     Features measured = tree_features(context, cloud, options);
@@ -124,8 +124,10 @@ DataOptions Options::data() const {
           .images = texts("image")};
 }
 
-Context context_for(int backend) {
-  return Context({.backend = static_cast<Backend>(backend), .threads = thread_count()});
+Context context_for(const nb::tuple& placement) {
+  return Context({.backend = static_cast<Backend>(nb::cast<int>(placement[0])),
+                  .threads = thread_count(),
+                  .device = nb::cast<int>(placement[1])});
 }
 
 Callback forward_to(nb::handle listener, WithoutGil& unlocked) {

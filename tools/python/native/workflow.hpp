@@ -35,7 +35,8 @@ class Options {
 };
 
 /// A context with this thread's number of CPU threads.
-Context context_for(int backend);
+/// @param placement  (back end, device), from placement() of _workflow.py.
+Context context_for(const nb::tuple& placement);
 
 /// Runs Python's signal handlers at each event, and passes the event to a Listener of _workflow.py.
 /// What either raises cancels the work. Progress from other threads than this one is dropped.

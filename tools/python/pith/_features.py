@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._arrays import Array
-from ._options import choice, whole
+from ._options import whole
 from ._point_cloud import Path, PointCloud, existing
 from ._workflow import (
-    BACKENDS,
     MAX_INT32,
     Backend,
     DataOptions,
@@ -21,6 +20,7 @@ from ._workflow import (
     Progress,
     data_options,
     id_from,
+    placement,
     text,
     texts,
 )
@@ -66,6 +66,7 @@ def features(
     slices: int = 20,
     bins: int = 128,
     backend: Backend = "auto",
+    device: int | None = None,
     progress: Progress | None = None,
     **data: "Unpack[DataOptions]",
 ) -> FeatureTable:
@@ -82,6 +83,7 @@ def features(
         channel_files: For "multispectral": what tells a tree's files apart, as in ["_C1", "_C2"].
         slices: For "dstcn": slices of the tree's height.
         bins: For "dstcn": bins in a histogram.
+        device: As for `train`.
         progress: As for `train`.
         **data: As for `train`.
     """
@@ -94,7 +96,7 @@ def features(
         "slices": whole("slices", slices, 0, MAX_INT32),
         "bins": whole("bins", bins, 0, MAX_INT32),
     }
-    how = options, choice("backend", backend, BACKENDS), Listener(progress)
+    how = options, placement(backend, device), Listener(progress)
     if isinstance(trees, str | bytes | os.PathLike):
         names, values, rows = _native.features_of_files(existing(trees), *how)
     elif data or options["channel_files"]:

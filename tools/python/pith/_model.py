@@ -12,10 +12,8 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._arrays import Array, to_numpy
-from ._options import choice
 from ._point_cloud import Path, PointCloud, existing, read
 from ._workflow import (
-    BACKENDS,
     Backend,
     DataOptions,
     Listener,
@@ -23,6 +21,7 @@ from ._workflow import (
     data_options,
     files,
     id_from,
+    placement,
     text,
 )
 
@@ -100,23 +99,33 @@ class Model:
         raise TypeError("a Model comes from Model.load(path) or pith.train(dataset)")
 
     @classmethod
-    def load(cls, path: Path, *, backend: Backend = "auto") -> "Model":
-        """Reads a file from `pith train`. "auto" takes a GPU if one answers."""
+    def load(cls, path: Path, *, backend: Backend = "auto", device: int | None = None) -> "Model":
+        """Reads a file from `pith train`. "auto" takes a GPU if one answers.
+
+        Args:
+            device: The GPU's number; by default the calling thread's current GPU. The model keeps
+                to it in every thread.
+        """
         model = cls.__new__(cls)
         with open(os.fspath(path), "rb") as file:
-            first = _native.Classifier(os.fsencode(path), choice("backend", backend, BACKENDS))
-            model.__setstate__((file.read(), backend, first.architecture(), first.classes()))
+            first = _native.Classifier(os.fsencode(path), placement(backend, device))
+            model.__setstate__(
+                (file.read(), backend, first.architecture(), first.classes(), device)
+            )
+        model._keep_to(first)
         model._idle.append(first)
         return model
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._content, self._backend, self._architecture, self._classes
+        return self._content, self._backend, self._architecture, self._classes, self._device
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._content: bytes = state[0]
         self._backend: Backend = state[1]
         self._architecture: str = state[2]
         self._classes: list[str] = state[3]
+        self._device: int | None = state[4] if len(state) > 4 else None
+        self._placement = placement(self._backend, self._device)
         self._idle: list[_native.Classifier] = []
         self._process = os.getpid()
 
@@ -128,6 +137,12 @@ class Model:
     def classes(self) -> list[str]:
         """The species that it can name."""
         return list(self._classes)
+
+    @property
+    def runs_on(self) -> str:
+        """Its back end, such as "cuda (NVIDIA T4)"; and if "auto" refused a GPU, why."""
+        with self._classifier() as classifier:
+            return classifier.runs_on()
 
     def __repr__(self) -> str:
         return f"<pith.Model {self._architecture} of {', '.join(self._classes)}>"
@@ -239,20 +254,26 @@ class Model:
         species = max(probabilities, key=probabilities.__getitem__, default=None)
         return Prediction(species, probabilities, points, note, **place)
 
+    def _keep_to(self, classifier: _native.Classifier) -> None:
+        """Later copies take this one's GPU, whichever thread makes them."""
+        self._placement = self._placement[0], classifier.device()
+
     @contextmanager
     def _classifier(self) -> Iterator[_native.Classifier]:
         """Each concurrent call gets its own copy. A lock could be held for ever after a fork."""
         if self._process != os.getpid():
             self._process = os.getpid()
             if self._backend == "auto":  # CUDA does not survive a fork.
-                self._backend, self._idle = "cpu", []
+                self._backend, self._device, self._idle = "cpu", None, []
+                self._placement = placement("cpu", None)
         try:
             classifier = self._idle.pop()
         except IndexError:
             with tempfile.NamedTemporaryFile(suffix=".safetensors") as file:
                 file.write(self._content)
                 file.flush()
-                classifier = _native.Classifier(os.fsencode(file.name), BACKENDS[self._backend])
+                classifier = _native.Classifier(os.fsencode(file.name), self._placement)
+            self._keep_to(classifier)
         try:
             yield classifier
         finally:

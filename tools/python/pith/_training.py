@@ -10,10 +10,9 @@ import numpy as np
 
 from . import _native
 from ._model import Model
-from ._options import choice, real, whole
+from ._options import real, whole
 from ._point_cloud import Path, encoded, existing
 from ._workflow import (
-    BACKENDS,
     MAX_INT32,
     Backend,
     DataOptions,
@@ -21,6 +20,7 @@ from ._workflow import (
     Progress,
     data_options,
     optional_file,
+    placement,
     text,
 )
 
@@ -56,6 +56,7 @@ def train(
     cache: Path | None = None,
     resume: bool = False,
     backend: Backend = "auto",
+    device: int | None = None,
     progress: Progress | None = None,
     **data: "Unpack[DataOptions]",
 ) -> Model:
@@ -77,6 +78,7 @@ def train(
         image_weights: ImageNet weights for the image layers, with torchvision's names.
         init: A trained model whose layers, but for its head, this one starts from.
         cache: A folder that keeps prepared trees from run to run.
+        device: The GPU's number; by default the calling thread's current GPU.
         progress: Is called now and then with a task's name, its finished steps and all its steps.
             An exception that it raises stops the training.
         **data: species, platform, leaf_state, min_trees, min_share, min_points, group_by, tree_id
@@ -105,5 +107,5 @@ def train(
             folder = stack.enter_context(tempfile.TemporaryDirectory())
             output = os.path.join(folder, "model.safetensors")
         options["output"] = encoded(output)
-        _native.train(options, choice("backend", backend, BACKENDS), Listener(progress))
-        return Model.load(output, backend=backend)
+        _native.train(options, placement(backend, device), Listener(progress))
+        return Model.load(output, backend=backend, device=device)

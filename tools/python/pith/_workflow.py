@@ -35,6 +35,16 @@ class DataOptions(TypedDict, total=False):
     skip_bad: bool
 
 
+def placement(backend: Backend, device: int | None) -> tuple[int, int]:
+    """The back end and the GPU, as the extension takes them."""
+    code = choice("backend", backend, BACKENDS)
+    if device is None:
+        return code, -1
+    if backend in ("cpu", "reference"):
+        raise ValueError(f"`device` chooses a GPU, so it cannot go with the backend {backend!r}")
+    return code, whole("device", device, 0, MAX_INT32)
+
+
 def text(name: str, value: Any) -> bytes:
     """A name for the extension. None is empty."""
     if not isinstance(value, str | None):

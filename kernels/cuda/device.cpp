@@ -155,6 +155,7 @@ DeviceGuard::DeviceGuard(int device, std::nothrow_t /*tag*/) noexcept {
   }
 }
 
+// NOLINTNEXTLINE(bugprone-exception-escape): after a switch, the stack already exists.
 DeviceGuard::~DeviceGuard() {
   if (switched_) context_stack().pop();
 }

@@ -96,7 +96,7 @@ def test_pytorch_stands_beside_ops_and_networks(page):
 def test_a_build_that_fails_still_gives_a_page_and_runs_no_older_program(tmp_path):
     (tmp_path / "build.ninja").write_text(
         "rule broken\n  command = echo 'error: no such header'; false\n"
-        "build bench_pooling: broken\n"
+        "build bench_pooling: broken\nbuild build.ninja: phony\n"
     )
     (tmp_path / "bin").mkdir()
     write_script(tmp_path / "bin/bench_pooling", f"touch '{tmp_path}/ran'")

@@ -63,7 +63,7 @@ CoordinateSystem records_in(std::string_view tiff) {
   tiff.copy(reinterpret_cast<char*>(&count), sizeof(count), start);
   for (std::size_t i = 0; i < count; ++i) {
     const std::size_t at = start + sizeof(count) + i * sizeof(TiffField);
-    TiffField field{};
+    TiffField field{0, kShort, 0, 0};
     tiff.copy(reinterpret_cast<char*>(&field), sizeof(field), at);
     const auto read = [&](auto& values) {
       values.resize(field.count);

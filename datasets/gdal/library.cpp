@@ -116,6 +116,7 @@ MemoryFile::MemoryFile(std::string bytes) : MemoryFile() {
                                               given_bytes_.size(), FALSE));
 }
 
+// NOLINTNEXTLINE(bugprone-exception-escape): a Scope throws only if GDAL cannot be loaded.
 MemoryFile::~MemoryFile() { Scope()->VSIUnlink(path()); }
 
 std::string_view MemoryFile::bytes() const {

@@ -2,7 +2,7 @@
 pith_add_layer(nets)
 
 pith_add_part(nets core
-  SOURCES arrays.cpp model.cpp scores.cpp setting_spec.cpp settings.cpp
+  SOURCES arrays.cpp model.cpp scores.cpp setting_spec.cpp settings.cpp tree_summary.cpp
   PUBLIC pith_datasets_io pith_ops_core)
 
 pith_add_part(nets engine

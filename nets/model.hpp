@@ -6,12 +6,14 @@
 #include <filesystem>
 #include <functional>
 #include <memory>
+#include <span>
 #include <string>
 #include <vector>
 
 #include <pith/datasets/core/point_cloud.hpp>
 #include <pith/nets/arrays.hpp>
 #include <pith/nets/settings.hpp>
+#include <pith/nets/tree_summary.hpp>
 #include <pith/ops/context.hpp>
 
 namespace pith {
@@ -48,6 +50,9 @@ struct Example {
   std::uint64_t identity = 0;  ///< A hash of the tree's points.
   std::int32_t label = 0;
   std::uint64_t photo = 0;  ///< A hash of the crown's pixels; 0 if no cache was used.
+  TreeSummary summary = {};
+  std::string name = {};      ///< For messages: its file, if it is from a data set.
+  std::string unusable = {};  ///< Why it must be left out of training and scoring; empty if not.
 };
 
 using Examples = std::vector<const Example*>;
@@ -112,6 +117,10 @@ class Model {
   [[nodiscard]] virtual Arrays prepare(Context& context, const Tree& tree) const = 0;
   /// Two models with the same key prepare every tree in the same way.
   [[nodiscard]] virtual std::string cache_key() const = 0;
+
+  /// Makes sure that every example that is not marked `unusable` has what the model will use,
+  /// however the examples are split.
+  virtual void align_examples(std::span<Example> /*examples*/) const {}
 
   /// A warning for each thing that training will leave out, such as a feature that these trees
   /// lack.

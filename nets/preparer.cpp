@@ -7,6 +7,8 @@
 #include <fmt/core.h>
 
 #include <pith/datasets/io/text_encoding.hpp>
+#include <pith/datasets/surveys/excluded_points.hpp>
+#include <pith/datasets/surveys/single_tree.hpp>
 #include <pith/kernels/point.hpp>
 #include <pith/nets/digest.hpp>
 #include <pith/nets/files/safetensors.hpp>
@@ -16,7 +18,7 @@
 namespace pith::nets {
 namespace {
 
-[[noreturn]] void refuse(const std::string& reason) { throw Error(ErrorCode::bad_data, reason); }
+[[noreturn]] void refuse(const std::string& reason) { throw UnusableTree(reason); }
 
 // What the model needs is often there under another name, such as Reflectance or column_4.
 std::string other_attributes(const PointCloud& cloud, const std::string& name) {
@@ -37,6 +39,7 @@ void check(const Tree& tree, const Needs& needs) {
   if (finite < needs.points) {
     refuse(fmt::format("too few points: it has {}, and the model needs {}", finite, needs.points));
   }
+  if (const std::string reason = size_error(tree.cloud); !reason.empty()) refuse(reason);
   for (const Needs::Attribute& needed : needs.attributes) {
     const Attribute* attribute = tree.cloud.find(needed.name);
     if (attribute != nullptr && varies(*attribute)) continue;
@@ -51,9 +54,9 @@ void check(const Tree& tree, const Needs& needs) {
         "waveforms=no");
   }
   if (needs.image && tree.image.empty()) {
-    refuse(
-        "no image, which the model needs; name one in a manifest's image column, or give "
-        "an orthophoto as `image`");
+    throw Error(ErrorCode::bad_data,
+                "no image, which the model needs; name one in a manifest's image column, or give "
+                "an orthophoto as `image`");
   }
 }
 
@@ -105,8 +108,20 @@ Example Preparer::operator()(const Tree& tree) {
 }
 
 Example Preparer::example_of(const Tree& tree) {
-  check(tree, needs_);
+  // All the points make the identity, so a model knows its trees whichever points counted.
   const std::uint64_t identity = Digest().add(std::as_bytes(std::span(tree.cloud.points))).value();
+  std::optional<Tree> cleaned;
+  if (std::optional<PointCloud> cloud = without_excluded_points(tree.cloud)) {
+    cleaned = {std::move(*cloud), tree.image, tree.orthophoto, tree.mosaic};
+  }
+  const Tree& counted = cleaned ? *cleaned : tree;
+  check(counted, needs_);
+  Example example = cached_example(counted, identity);
+  example.summary = summarise_tree(counted.cloud);
+  return example;
+}
+
+Example Preparer::cached_example(const Tree& tree, std::uint64_t identity) {
   if (cache_.empty()) return {prepare(tree), identity};
 
   const std::uint64_t photo = needs_.image ? digest_of(crown_photo(tree)) : 0;
@@ -135,7 +150,7 @@ Arrays Preparer::prepare(const Tree& tree) {
 std::filesystem::path Preparer::cache_file(const Tree& tree, std::uint64_t identity) const {
   Digest digest;
   digest.add(identity).add(PITH_VERSION).add(name_of(context_.backend())).add(model_.cache_key());
-  digest.add(attributes_digest(tree.cloud));
+  digest.add(attributes_digest(tree.cloud)).add(tree.cloud.size());
   return cache_ / fmt::format("{:016x}.safetensors", digest.value());
 }
 

@@ -6,6 +6,7 @@
 
 #include <pith/datasets/features/channel_files.hpp>
 #include <pith/nets/model.hpp>
+#include <pith/ops/error.hpp>
 
 namespace pith::nets {
 
@@ -15,6 +16,12 @@ bool varies(const Attribute& attribute);
 
 /// A digest of all that a cloud holds beside its coordinates, waveforms included.
 std::uint64_t attributes_digest(const PointCloud& cloud);
+
+/// The error for a tree whose file is sound, but whose points the model cannot use.
+class UnusableTree : public Error {
+ public:
+  explicit UnusableTree(const std::string& reason) : Error(ErrorCode::bad_data, reason) {}
+};
 
 /// Turns trees into a model's examples, on any number of threads at once.
 class Preparer {
@@ -30,6 +37,7 @@ class Preparer {
 
  private:
   Example example_of(const Tree& tree);
+  Example cached_example(const Tree& tree, std::uint64_t identity);
   [[nodiscard]] Arrays prepare(const Tree& tree);
   [[nodiscard]] std::filesystem::path cache_file(const Tree& tree, std::uint64_t identity) const;
 

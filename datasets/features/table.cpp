@@ -1,6 +1,6 @@
 #include <pith/datasets/features/table.hpp>
 
-#include <set>
+#include <algorithm>
 #include <unordered_map>
 
 #include <fmt/core.h>
@@ -21,17 +21,26 @@ std::unordered_map<std::string_view, std::size_t> index_of(std::string_view name
 
 }  // namespace
 
-SharedNames::SharedNames(std::span<const std::string_view> lists) {
-  if (lists.empty()) return;
-  const std::set distinct(lists.begin(), lists.end());
+SharedNames::SharedNames(std::span<const std::string_view> lists, HeldBy held_by) {
+  std::map<std::string_view, std::size_t> trees_of_list;
+  for (const std::string_view list : lists) ++trees_of_list[list];
   std::map<std::string_view, std::size_t> counts;
-  for (const std::string_view list : distinct) {
-    for (const std::string_view name : split_names(list)) ++counts[name];
+  for (const auto& [list, trees] : trees_of_list) {
+    for (const std::string_view name : split_names(list)) counts[name] += trees;
   }
-  for (const std::string_view name : split_names(lists.front())) {
-    if (counts[name] < distinct.size()) continue;
-    names.append(name).push_back(',');
-    counts.erase(name);
+  // The longest list gives the order, since other lists mostly lack some of its names.
+  std::vector<std::string_view> by_length(lists.begin(), lists.end());
+  std::ranges::stable_sort(by_length, std::greater(), &std::string_view::size);
+  for (const std::string_view list : by_length) {
+    if (trees_of_list.erase(list) == 0) continue;
+    for (const std::string_view name : split_names(list)) {
+      const auto count = counts.find(name);
+      if (count == counts.end()) continue;
+      const std::size_t lacking = lists.size() - count->second;
+      if (lacking > 0 && (held_by == HeldBy::all || !are_few(lacking, lists.size()))) continue;
+      names.append(name).push_back(',');
+      counts.erase(count);
+    }
   }
   if (counts.empty()) return;
   notice = fmt::format("features that only some trees have are left out for all: {} and {} more",
@@ -57,18 +66,30 @@ std::vector<std::string> NoticeTally::lines() const {
   return all;
 }
 
-std::vector<std::size_t> places_of(std::string_view wanted, std::string_view names) {
+std::vector<std::size_t> find_places(std::string_view wanted, std::string_view names) {
   const auto places = index_of(names);
   std::vector<std::size_t> found;
   for (const std::string_view name : split_names(wanted)) {
     const auto place = places.find(name);
-    if (place == places.end()) {
-      throw Error(ErrorCode::bad_data,
-                  fmt::format("it lacks what the feature {} is made from", printable(name)));
-    }
-    found.push_back(place->second);
+    found.push_back(place == places.end() ? kNoPlace : place->second);
   }
   return found;
+}
+
+std::string missing_feature(std::string_view wanted, std::string_view names) {
+  if (wanted == names) return {};
+  const std::vector<std::size_t> places = find_places(wanted, names);
+  const auto missing = std::ranges::find(places, kNoPlace);
+  if (missing == places.end()) return {};
+  return fmt::format("it lacks what the feature {} is made from",
+                     printable(split_names(wanted)[missing - places.begin()]));
+}
+
+std::vector<std::size_t> places_of(std::string_view wanted, std::string_view names) {
+  if (const std::string missing = missing_feature(wanted, names); !missing.empty()) {
+    throw Error(ErrorCode::bad_data, missing);
+  }
+  return find_places(wanted, names);
 }
 
 }  // namespace pith

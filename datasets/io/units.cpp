@@ -218,7 +218,7 @@ std::optional<CoordinateUnits> parse_units(std::string_view text) {
     std::string known;
     for (const KnownUnit& unit : kUnits) known += fmt::format("{}, ", unit.symbol());
     fail(ErrorCode::invalid_argument,
-         "the units are \"{}\"; they must be one of {}or a horizontal and a vertical one, as in "
+         "`units` is \"{}\"; it must be one of {}or a horizontal and a vertical one, as in "
          "m,ft",
          printable(text), known);
   }
@@ -227,7 +227,7 @@ std::optional<CoordinateUnits> parse_units(std::string_view text) {
 
 void interpret(PointCloud& cloud, const Interpretation& interpretation, int threads) {
   if (interpretation.up < 'x' || interpretation.up > 'z') {
-    fail(ErrorCode::invalid_argument, "the vertical axis must be x, y or z");
+    fail(ErrorCode::invalid_argument, "`up` must be x, y or z");
   }
   const std::optional<CoordinateUnits> given = parse_units(interpretation.units);
   MetricFrame& frame = cloud.frame;

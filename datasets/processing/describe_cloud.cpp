@@ -7,6 +7,7 @@
 #include <fmt/core.h>
 
 #include <pith/datasets/io/added_attribute.hpp>
+#include <pith/datasets/surveys/excluded_points.hpp>
 #include <pith/ops/buffer.hpp>
 
 namespace pith {
@@ -40,7 +41,7 @@ std::vector<float> describe(Context& context, const PointCloud& cloud,
     intensities = Buffer<float>(context, cloud.attribute("intensity").to_floats());
     options.intensities = intensities.span();
   }
-  const Buffer<float> points(context, cloud.points);
+  const Buffer<float> points(context, masked_points(cloud));
   Buffer<float> values(context, cloud.size() * columns);
   eigen_descriptors(context, Clouds::single(points), options, values);
   return download(context, values);

@@ -5,6 +5,7 @@
 
 #include <fmt/core.h>
 
+#include <pith/datasets/surveys/excluded_points.hpp>
 #include <pith/ops/buffer.hpp>
 
 namespace pith {
@@ -51,7 +52,7 @@ Image shade_depths(std::span<const float> depths, int size) {
 VoxelPictures draw_voxels(Context& context, const PointCloud& cloud,
                           const VoxelProjectionOptions& options, CountScale scale,
                           const Callback& callback) {
-  const Buffer<float> points(context, cloud.points);
+  const Buffer<float> points(context, masked_points(cloud));
   const Clouds clouds = Clouds::single(points);
   // Sizing the scratch checks the options, before any memory goes on images.
   Buffer<std::byte> scratch(context, project_voxels_scratch_bytes(context, clouds, options));
@@ -66,7 +67,7 @@ VoxelPictures draw_voxels(Context& context, const PointCloud& cloud,
 
 std::vector<Image> draw_depths(Context& context, const PointCloud& cloud,
                                const DepthProjectionOptions& options) {
-  const Buffer<float> points(context, cloud.points);
+  const Buffer<float> points(context, masked_points(cloud));
   const Clouds clouds = Clouds::single(points);
   Buffer<std::byte> scratch(context, project_depth_scratch_bytes(context, clouds, options));
   const std::size_t pixels = static_cast<std::size_t>(options.size) * options.size;

@@ -1,6 +1,7 @@
 #include <pith/datasets/processing/feature_table.hpp>
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <mutex>
 #include <optional>
@@ -21,7 +22,7 @@ struct MeasuredTree {
   std::vector<std::string> notices;
 };
 
-/// Drops the features that only some trees have, with a warning.
+/// Drops the features that many trees lack, with a warning. Those that a few lack are NaN for them.
 FeatureTable keep_shared_features(Dataset dataset, std::vector<MeasuredTree> trees,
                                   const Callback& callback) {
   std::vector<std::string_view> name_lists;
@@ -30,7 +31,7 @@ FeatureTable keep_shared_features(Dataset dataset, std::vector<MeasuredTree> tre
     name_lists.push_back(trees[i].names);
     notices.add(trees[i].notices, dataset.scans[i].name());
   }
-  const SharedNames shared(name_lists);
+  const SharedNames shared(name_lists, SharedNames::HeldBy::all_but_a_few);
   callback.warn_each(notices.lines());
   if (!shared.notice.empty()) callback.warn(shared.notice);
   if (shared.names.empty()) {
@@ -43,10 +44,11 @@ FeatureTable keep_shared_features(Dataset dataset, std::vector<MeasuredTree> tre
   std::map<const char*, std::vector<std::size_t>> columns_of_list;
   for (MeasuredTree& tree : trees) {
     std::vector<std::size_t>& columns = columns_of_list[tree.names.data()];
-    if (columns.empty()) columns = places_of(shared.names, tree.names);
+    if (columns.empty()) columns = find_places(shared.names, tree.names);
     const std::vector<float> values = std::move(tree.values);
     std::vector<float>& row = table.rows.emplace_back(columns.size());
-    std::ranges::transform(columns, row.begin(), [&](std::size_t c) { return values[c]; });
+    std::ranges::transform(columns, row.begin(),
+                           [&](std::size_t c) { return c == kNoPlace ? NAN : values[c]; });
   }
   return table;
 }

@@ -21,8 +21,8 @@ struct FeatureTableOptions {
 
 struct FeatureTable {
   Dataset trees;                         ///< Has the scan of each row.
-  std::vector<std::string> names;        ///< The features that every tree has.
-  std::vector<std::vector<float>> rows;  ///< [tree][feature]
+  std::vector<std::string> names;        ///< The features that all trees have, or all but a few.
+  std::vector<std::vector<float>> rows;  ///< [tree][feature]; NaN where a tree lacks one.
 };
 
 /// Lists a data set, the file of one tree, or with `options.listing.tree_id` the trees of a plot.

@@ -6,6 +6,7 @@
 #include <string_view>
 #include <vector>
 
+#include <pith/datasets/surveys/excluded_points.hpp>
 #include <pith/ops/buffer.hpp>
 #include <pith/ops/knn.hpp>
 
@@ -105,12 +106,21 @@ SampledCloud average_points(Context& context, const PointCloud& cloud, const Clo
   return {averaged_cloud(cloud, points, picks, download(context, labels)), picks};
 }
 
-}  // namespace
-
-SampledCloud sample_cloud(Context& context, const PointCloud& cloud, const SampleOptions& options) {
+SampledCloud sample_all_points(Context& context, const PointCloud& cloud,
+                               const SampleOptions& options) {
   const Buffer<float> points(context, cloud.points);
   const bool averages = options.method == Sampler::grid || options.method == Sampler::kmeans;
   return (averages ? average_points : pick_points)(context, cloud, Clouds::single(points), options);
+}
+
+}  // namespace
+
+SampledCloud sample_cloud(Context& context, const PointCloud& cloud, const SampleOptions& options) {
+  const auto [rows, excluded] = counted_points(cloud, Duplicates::keep);
+  if (excluded.total() == 0) return sample_all_points(context, cloud, options);
+  SampledCloud sample = sample_all_points(context, select(cloud, rows), options);
+  for (std::int32_t& index : sample.indices) index = rows[index];
+  return sample;
 }
 
 }  // namespace pith

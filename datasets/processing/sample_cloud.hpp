@@ -30,7 +30,8 @@ struct SampledCloud {
   std::vector<std::int32_t> indices;
 };
 
-/// Gives `options.count` points, or fewer if the cloud has too few usable ones.
+/// Gives `options.count` points, or fewer if the cloud has too few usable ones. Withheld points and
+/// noise are not usable.
 ///
 /// The grid and k-means samplers average measurements, such as intensity and colour, along with the
 /// coordinates. Classes, ids, counts, times and waveforms have no mean, and come from the nearest

@@ -20,6 +20,7 @@ struct DataOptions {
   bool skip_bad = false;        ///< A bad scan is left out with a warning, and is not an error.
   /// Orthophotos to cut each crown from, if a model sees images: files, folders of them or VRTs.
   std::vector<std::string> images = {};
+  bool measures_trees = true;  ///< As in LoadOptions.
 };
 
 /// open_dataset(), with its warnings sent to the callback.
@@ -39,7 +40,8 @@ auto load_dataset(Dataset& dataset, const DataOptions& options, const Callback& 
                          .skip_bad = options.skip_bad,
                          .min_points = options.min_points,
                          .on_scan = [&] { task.advance(); },
-                         .interpretation = options.reading.interpretation};
+                         .interpretation = options.reading.interpretation,
+                         .measures_trees = options.measures_trees};
   auto results = load_dataset(dataset, load, std::forward<Prepare>(prepare));
   callback.warn_each(std::exchange(dataset.warnings, {}));
   return results;

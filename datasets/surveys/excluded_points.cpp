@@ -132,6 +132,14 @@ CountedPoints counted_points(const PointCloud& cloud, Duplicates duplicates) {
   return counted;
 }
 
+std::vector<float> masked_points(const PointCloud& cloud) {
+  std::vector<float> masked(cloud.points.size(), NAN);
+  for (const std::size_t row : counted_points(cloud, Duplicates::keep).rows) {
+    std::copy_n(&cloud.points[3 * row], 3, &masked[3 * row]);
+  }
+  return masked;
+}
+
 std::optional<PointCloud> without_excluded_points(const PointCloud& cloud) {
   const CountedPoints counted = counted_points(cloud, Duplicates::exclude);
   if (counted.excluded.total() == 0) return std::nullopt;

@@ -37,6 +37,9 @@ struct CountedPoints {
 
 CountedPoints counted_points(const PointCloud& cloud, Duplicates duplicates);
 
+/// `cloud.points`, with NaN for withheld points and noise, so that the ops pass over them.
+std::vector<float> masked_points(const PointCloud& cloud);
+
 /// The cloud without withheld points, noise and duplicates; empty if it has none of them.
 std::optional<PointCloud> without_excluded_points(const PointCloud& cloud);
 

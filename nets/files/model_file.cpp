@@ -2,10 +2,11 @@
 #include <pith/nets/files/model_file.hpp>
 
 #include <algorithm>
+
 #include <charconv>
 #include <utility>
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/nets/digest.hpp>
@@ -50,6 +51,20 @@ Settings settings_of(const Safetensors& content) {
   return settings;
 }
 
+std::vector<float> ranges_of(const Safetensors& content) {
+  if (!content.metadata.contains("ranges")) return {};
+  const std::string text = content.value("ranges");
+  std::vector<float> ranges(2 * std::tuple_size_v<TreeSummary>);
+  const char* at = text.data();
+  const char* const end = at + text.size();
+  for (float& value : ranges) {
+    const auto [stop, error] = std::from_chars(at, end, value);
+    if (error != std::errc()) fail(fmt::format("damaged: its ranges are \"{}\"", printable(text)));
+    at = std::min(stop + 1, end);
+  }
+  return ranges;
+}
+
 ModelFile decode(Safetensors content) {
   if (content.value("format") != kFormat) fail("a safetensors file, but not a pith model");
   if (const auto version = number_at(content, "format_version"); version > kModelFormatVersion) {
@@ -66,7 +81,8 @@ ModelFile decode(Safetensors content) {
       .kept_epoch = static_cast<std::int64_t>(number_at(content, "kept_epoch")),
       .finished = number_at(content, "finished") != 0,
       .split = number_at(content, "split"),
-      .start = content.metadata.contains("start") ? number_at(content, "start") : 0};
+      .start = content.metadata.contains("start") ? number_at(content, "start") : 0,
+      .ranges = ranges_of(content)};
   if (record.classes.size() < 2) fail("damaged: it does not name two classes");
   with_error_prefix("damaged: ", [&] {
     const auto rows = content.arrays.get<double>("training.history", {-1, kEpochColumns});
@@ -105,6 +121,8 @@ void write_model_file(const std::filesystem::path& path, ModelFile file) {
                        {"finished", record.finished ? "1" : "0"},
                        {"split", std::to_string(record.split)}}};
   if (record.start != 0) content.metadata["start"] = std::to_string(record.start);
+  if (!record.ranges.empty())
+    content.metadata["ranges"] = fmt::format("{}", fmt::join(record.ranges, ","));
   for (const auto& [name, value] : record.settings.all()) {
     content.metadata[std::string(kSettingPrefix) + name] = value;
   }

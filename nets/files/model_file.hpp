@@ -36,6 +36,8 @@ struct ModelRecord {
   std::vector<std::uint64_t> trees = {};
   std::uint64_t split = 0;  ///< A hash of the training and validation trees and their labels.
   std::uint64_t start = 0;  ///< A hash of the starting weights; 0 if all were random.
+  /// The range of the training trees, as extend_ranges() gives it. Older files have none.
+  std::vector<float> ranges = {};
 
   [[nodiscard]] bool has_seen(const Example& example) const;
 };

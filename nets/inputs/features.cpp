@@ -83,6 +83,51 @@ bool contains_any(std::string_view name, std::string_view parts) {
   });
 }
 
+void mark_trees_that_lack(std::string_view names, std::span<Example> examples) {
+  for (Example& example : examples) {
+    example.unusable = missing_feature(names, text_of(example.inputs, "feature_names"));
+    if (example.unusable.empty()) continue;
+    const auto notices = split_names(text_of(example.inputs, "feature_notices"), '\n');
+    if (!notices.empty())
+      example.unusable += fmt::format(" ({})", notices[0].substr(0, notices[0].find(',')));
+  }
+}
+
+/// Whether the unusable examples are few, and no more than half of any class.
+bool can_be_spared(std::span<const Example> examples) {
+  std::size_t unusable = 0;
+  std::map<std::int32_t, int> surplus_of_class;
+  for (const Example& example : examples) {
+    unusable += example.unusable.empty() ? 0 : 1;
+    surplus_of_class[example.label] += example.unusable.empty() ? 1 : -1;
+  }
+  return are_few(unusable, examples.size()) &&
+         std::ranges::all_of(surplus_of_class, [](const auto& entry) { return entry.second >= 0; });
+}
+
+/// Removes the features that only some of the usable examples have, and notes that in each.
+void keep_common_features(std::span<Example> examples) {
+  Examples usable;
+  for (const Example& example : examples) {
+    if (example.unusable.empty()) usable.push_back(&example);
+  }
+  const SharedNames shared = names_common_to(usable);
+  if (shared.notice.empty()) return;
+  for (Example& example : examples) {
+    if (!example.unusable.empty()) continue;
+    Arrays& inputs = example.inputs;
+    const auto all = inputs.get<float>("feature_values");
+    std::vector<float> values;
+    for (const std::size_t place : places_of(shared.names, text_of(inputs, "feature_names"))) {
+      values.push_back(all[place]);
+    }
+    inputs.set("feature_values", values);
+    set_text(inputs, "feature_names", shared.names);
+    set_text(inputs, "feature_notices",
+             fmt::format("{}{}\n", text_of(inputs, "feature_notices"), shared.notice));
+  }
+}
+
 /// MMTSCNet's feature selection. It drops a column that is highly correlated with an earlier one,
 /// or that a random forest finds unimportant. The most important column always stays.
 std::vector<std::int32_t> select_by_importance(const Table& table, double least_importance) {
@@ -278,13 +323,21 @@ Table FeatureInput::table(const Examples& examples) const {
 
 std::string FeatureInput::out_of_range_warning(const Arrays& prepared) const {
   const std::vector<float> values = raw_row(prepared);
+  const std::vector<std::string_view> each = names();
   int far = 0;
+  int far_in_intensity = 0;
   for (std::size_t j = 0; j < values.size(); ++j) {
-    if (std::abs(values[j] - mean_[j]) > 5 * deviation_[j]) ++far;
+    if (!(std::abs(values[j] - mean_[j]) > 5 * deviation_[j])) continue;
+    ++far;
+    if (contains_any(each[j], "intensity,brightness")) ++far_in_intensity;
   }
   if (far * 10 <= width()) return {};
-  return fmt::format("unlike the training trees: {} of its {} features are over 5 deviations away",
-                     far, width());
+  return fmt::format(
+      "unlike the training trees: {} of its {} features are over 5 deviations away; {}", far,
+      width(),
+      2 * far_in_intensity > far
+          ? "most are of intensity, so it may be from another scanner"
+          : "check its `units` and its point density, and that it is one whole tree");
 }
 
 void FeatureInput::add_to(Batch& batch, Engine& engine, std::span<const View> views) const {
@@ -294,6 +347,22 @@ void FeatureInput::add_to(Batch& batch, Engine& engine, std::span<const View> vi
     rows.insert(rows.end(), values.begin(), values.end());
   }
   batch.tensors["metrics"] = {engine.upload(rows, width())};
+}
+
+void FeatureInput::align_examples(std::span<Example> examples) const {
+  if (!names_.empty()) return mark_trees_that_lack(names_, examples);
+  std::vector<std::string_view> lists;
+  for (const Example& example : examples) lists.push_back(text_of(example.inputs, "feature_names"));
+  const SharedNames usual(lists, SharedNames::HeldBy::all_but_a_few);
+  std::string wanted;
+  for (const std::string_view name : split_names(usual.names)) {
+    if (only_.empty() || contains_any(name, only_)) wanted.append(name).push_back(',');
+  }
+  mark_trees_that_lack(wanted, examples);
+  if (!can_be_spared(examples)) {
+    for (Example& example : examples) example.unusable.clear();
+  }
+  keep_common_features(examples);
 }
 
 std::vector<std::string> FeatureInput::training_warnings(const Examples& examples) const {
@@ -306,11 +375,7 @@ std::vector<std::string> FeatureInput::training_warnings(const Examples& example
     }
     tally.add(own);
   }
-  std::vector<std::string> lines = tally.lines();
-  if (SharedNames shared = names_common_to(examples); !shared.notice.empty()) {
-    lines.push_back(std::move(shared.notice));
-  }
-  return lines;
+  return tally.lines();
 }
 
 }  // namespace pith::nets

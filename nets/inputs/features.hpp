@@ -24,6 +24,9 @@ class FeatureInput : public Input {
   void add_needs(Needs& needs) const override;
   void prepare(Context& context, const Tree& tree, Arrays& prepared) const override;
   [[nodiscard]] std::string cache_key() const override;
+  /// Marks the trees that lack a feature in use. Before fit(), those are the features that all but
+  /// a few trees have, and any other feature is removed from every tree.
+  void align_examples(std::span<Example> examples) const override;
   [[nodiscard]] std::vector<std::string> training_warnings(const Examples& examples) const override;
   [[nodiscard]] Arrays fit(const Examples& examples) const override;
   void load(const Arrays& fitted) override;

@@ -35,6 +35,7 @@ class Input {
   virtual void prepare(Context& context, const Tree& tree, Arrays& prepared) const = 0;
   [[nodiscard]] virtual std::string cache_key() const = 0;
 
+  virtual void align_examples(std::span<Example> /*examples*/) const {}
   [[nodiscard]] virtual std::vector<std::string> training_warnings(
       const Examples& /*examples*/) const {
     return {};

@@ -21,7 +21,7 @@ using Channel = PointInput::Channel;
 using Frame = PointInput::Frame;
 
 constexpr int kMaxPoints = 1 << 20;
-constexpr float kLargestTree = 1000;  // In metres.
+constexpr std::int64_t kSummarySize = std::tuple_size_v<TreeSummary>;
 constexpr int kIntensityColumn = 3;
 
 // clang-format off
@@ -64,11 +64,6 @@ constexpr NumberSetting<float> kPointNoise{"point_noise", {0, 100}, "0",
     "The standard deviation of the noise that training adds to points, in the frame's units"};
 // clang-format on
 
-/// Numbers that summarise a whole tree, for out_of_range_warning(). The last two are 0 if their
-/// channels are not in use.
-constexpr std::array<const char*, 4> kSummaries = {"height", "width", "median intensity",
-                                                   "typical neighbour count"};
-
 /// Reorders `values`.
 float quantile(std::vector<float>& values, double fraction) {
   const auto place = values.begin() + static_cast<std::ptrdiff_t>(fraction * (values.size() - 1));
@@ -109,11 +104,6 @@ struct CentredTree {
       height = std::max(height, xyz[at + 2]);
       width = std::max(width, 2 * out);
       radius = std::max(radius, std::hypot(out, xyz[at + 2] - middle));
-    }
-    if (std::max(height, width) > kLargestTree) {
-      throw Error(
-          ErrorCode::bad_data,
-          fmt::format("it spans {:.0f}, too much for one tree in metres", std::max(height, width)));
     }
     if (radius < 1e-3F) throw Error(ErrorCode::bad_data, "all its points are in one place");
   }
@@ -270,12 +260,7 @@ Arrays PointInput::fit(const Examples& examples) const {
       const float* row = &rows[i * (rows.size() / width) / kRowsOfEachTree * width];
       for (int c = 0; c < width; ++c) columns[c].push_back(row[c]);
     }
-    const std::span<const float> summary = example->inputs.get<float>("points.summary");
-    for (std::size_t s = 0; s < kSummaries.size(); ++s) {
-      if (range.size() == 2 * s) range.insert(range.end(), 2, summary[s]);
-      range[2 * s] = std::min(range[2 * s], summary[s]);
-      range[2 * s + 1] = std::max(range[2 * s + 1], summary[s]);
-    }
+    extend_ranges(range, example->inputs.get<float>("points.summary", {kSummarySize}));
   }
   // Training rotates trees about the vertical, so x and y share one distribution.
   columns[0].insert(columns[0].end(), columns[1].begin(), columns[1].end());
@@ -293,7 +278,7 @@ Arrays PointInput::fit(const Examples& examples) const {
   Arrays fitted;
   fitted.set("points.centre", centre);
   fitted.set("points.spread", spread);
-  fitted.set("points.range", range, {std::ssize(kSummaries), 2});
+  fitted.set("points.range", range, {kSummarySize, 2});
   return fitted;
 }
 
@@ -304,23 +289,11 @@ void PointInput::load(const Arrays& fitted) {
   };
   centre_ = read("points.centre", {channels()});
   spread_ = read("points.spread", {channels()});
-  summary_range_ = read("points.range", {std::ssize(kSummaries), 2});
+  summary_range_ = read("points.range", {kSummarySize, 2});
 }
 
 std::string PointInput::out_of_range_warning(const Arrays& prepared) const {
-  const std::span<const float> summary = prepared.get<float>("points.summary");
-  for (std::size_t s = 0; s < kSummaries.size(); ++s) {
-    const float low = summary_range_[2 * s];
-    const float high = summary_range_[2 * s + 1];
-    // For positive values: under half the training minimum, or over twice the maximum. Negative
-    // values get the mirrored limits.
-    if (summary[s] < low - std::max(low / 2, -low) ||
-        summary[s] > high + std::max(high, -high / 2)) {
-      return fmt::format("its {} is {:.5g}, far outside the {:.5g} to {:.5g} seen in training",
-                         kSummaries[s], summary[s], low, high);
-    }
-  }
-  return {};
+  return range_warning(prepared.get<float>("points.summary", {kSummarySize}), summary_range_);
 }
 
 void PointInput::write_view(const View& view, float* positions, float* features) const {

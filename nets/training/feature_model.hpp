@@ -21,6 +21,7 @@ class FeatureModel : public Model {
   [[nodiscard]] Arrays prepare(Context& context, const Tree& tree) const final;
   [[nodiscard]] std::string cache_key() const final { return input_.cache_key(); }
   [[nodiscard]] double validation_share() const final { return 0; }
+  void align_examples(std::span<Example> examples) const final { input_.align_examples(examples); }
   [[nodiscard]] std::vector<std::string> training_warnings(const Examples& examples) const final {
     return input_.training_warnings(examples);
   }

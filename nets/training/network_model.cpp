@@ -75,6 +75,10 @@ std::string NetworkModel::cache_key() const {
   return all;
 }
 
+void NetworkModel::align_examples(std::span<Example> examples) const {
+  for (const auto& input : inputs_) input->align_examples(examples);
+}
+
 std::vector<std::string> NetworkModel::training_warnings(const Examples& examples) const {
   std::vector<std::string> all;
   for (const auto& input : inputs_) {

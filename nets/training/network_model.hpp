@@ -30,6 +30,7 @@ class NetworkModel : public Model {
   [[nodiscard]] Needs needs() const override;
   [[nodiscard]] Arrays prepare(Context& context, const Tree& tree) const override;
   [[nodiscard]] std::string cache_key() const override;
+  void align_examples(std::span<Example> examples) const override;
   [[nodiscard]] std::vector<std::string> training_warnings(const Examples& examples) const override;
   [[nodiscard]] double validation_share() const override { return recipe_.validation; }
   void start_from(StartingWeights weights) override;

@@ -6,6 +6,7 @@
 
 #include <fmt/core.h>
 
+#include <pith/datasets/features/table.hpp>
 #include <pith/datasets/io/images/mosaic.hpp>
 #include <pith/nets/preparer.hpp>
 #include <pith/ops/error.hpp>
@@ -33,6 +34,32 @@ std::set<std::uint64_t> conflicting_labels(const Dataset& dataset,
   return conflicting;
 }
 
+/// Drops each example that is `unusable`, and its scan, with a warning. More than a few are an
+/// error unless `skip_bad`, since the model's settings or the units are then the likelier fault.
+void drop_unusable_scans(Dataset& dataset, std::vector<Example>& examples, bool skip_bad,
+                         const Callback& callback) {
+  const auto is_unusable = [](const Example& example) { return !example.unusable.empty(); };
+  const std::size_t count = std::ranges::count_if(examples, is_unusable);
+  if (count == 0) return;
+  if (count == examples.size() || (!skip_bad && !are_few(count, examples.size()))) {
+    const Example& first = *std::ranges::find_if(examples, is_unusable);
+    throw Error(ErrorCode::bad_data,
+                fmt::format("{}: {} ({} of the {} scans are unusable{})", first.name,
+                            first.unusable, count, examples.size(),
+                            count == examples.size() ? "" : "; `skip_bad` goes on without them"));
+  }
+  std::vector<Scan> scans;
+  for (std::size_t i = 0; i < examples.size(); ++i) {
+    if (is_unusable(examples[i])) {
+      callback.warn(fmt::format("left out {}: {}", examples[i].name, examples[i].unusable));
+    } else {
+      scans.push_back(std::move(dataset.scans[i]));
+    }
+  }
+  dataset.scans = std::move(scans);
+  std::erase_if(examples, is_unusable);
+}
+
 }  // namespace
 
 std::vector<Example> load_examples(Context& context, const Model& model, Dataset& dataset,
@@ -46,11 +73,20 @@ std::vector<Example> load_examples(Context& context, const Model& model, Dataset
   std::vector<Example> examples =
       load_dataset(dataset, data, callback, [&](const Scan& scan, PointCloud cloud) {
         if (options.transform) cloud = options.transform(std::move(cloud));
-        Example example = prepare(tree_of(std::move(cloud), scan.image, orthophotos));
+        Example example;
+        try {
+          example = prepare(tree_of(std::move(cloud), scan.image, orthophotos));
+        } catch (const UnusableTree& error) {
+          example.unusable = error.what();
+        }
+        example.name = scan.name();
         example.label = scan.label;
         return example;
       });
+  drop_unusable_scans(dataset, examples, data.skip_bad, callback);
   drop_duplicate_scans(dataset, examples, data.skip_bad, callback);
+  model.align_examples(examples);
+  drop_unusable_scans(dataset, examples, data.skip_bad, callback);
   return examples;
 }
 

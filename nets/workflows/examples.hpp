@@ -19,7 +19,7 @@ struct ExampleOptions {
 };
 
 /// An example for each scan that stays in the data set. Scans with too few points for the model,
-/// and duplicate scans, are left out with a warning.
+/// duplicate scans, and a few that lack what the model needs are left out with a warning.
 std::vector<Example> load_examples(Context& context, const Model& model, Dataset& dataset,
                                    const ExampleOptions& options, const Callback& callback = {});
 

@@ -9,9 +9,12 @@
 #include <pith/datasets/io/added_attribute.hpp>
 #include <pith/datasets/sets/layouts/class_folders.hpp>
 #include <pith/datasets/sets/layouts/manifest.hpp>
+#include <pith/datasets/sets/reading_warnings.hpp>
+#include <pith/datasets/surveys/single_tree.hpp>
 #include <pith/nets/engine/backend_warning.hpp>
 #include <pith/nets/preparer.hpp>
 #include <pith/nets/scores.hpp>
+#include <pith/nets/tree_summary.hpp>
 #include <pith/nets/workflows/examples.hpp>
 #include <pith/ops/checks.hpp>
 
@@ -39,14 +42,21 @@ using FetchTree = std::function<Tree(std::size_t row, std::vector<std::string>& 
 
 /// Fills `rows`. Trees are fetched and prepared in parallel, a few at a time so that memory stays
 /// bounded, and then classified one by one.
-void classify(Context& context, Model& model, std::span<Prediction> rows, const FetchTree& fetch,
-              const Callback& callback) {
+void classify(Context& context, const LoadedModel& loaded, std::span<Prediction> rows,
+              const FetchTree& fetch, const Callback& callback) {
   struct Prepared {
     Example example;
     std::vector<std::string> warnings;
+    ExcludedPoints excluded;
+    std::string orientation;
     std::exception_ptr failure;
   };
 
+  Model& model = *loaded.model;
+  const bool uses_intensity =
+      std::ranges::count(model.needs().attributes, "intensity", &Needs::Attribute::name) > 0;
+  const std::vector<float>& ranges = loaded.record.ranges;
+  ReadingWarnings warnings;
   Task task(callback, "predicting", rows.size());
   Preparer prepare(context, model, rows.size());
   const std::size_t at_once = 8 * static_cast<std::size_t>(context.threads());
@@ -60,7 +70,9 @@ void classify(Context& context, Model& model, std::span<Prediction> rows, const 
           row.unreadable = true;
           const Tree tree = fetch(first + i, batch[i].warnings);
           row.unreadable = false;
-          row.points = tree.cloud.size();
+          batch[i].excluded = counted_points(tree.cloud, Duplicates::exclude).excluded;
+          row.points = tree.cloud.size() - batch[i].excluded.total();
+          batch[i].orientation = orientation_warning(tree.cloud);
           batch[i].example = prepare(tree);
         });
       } catch (...) {
@@ -73,21 +85,28 @@ void classify(Context& context, Model& model, std::span<Prediction> rows, const 
       if (!row.error) {
         record_error_in(row, [&] {
           row.probabilities = probabilities_of(model, batch[i].example);
-          row.note = model.out_of_range_warning(batch[i].example.inputs);
+          // The first check that finds something is the likeliest cause of the others' findings.
+          row.note = batch[i].orientation;
+          const TreeSummary& summary = batch[i].example.summary;
+          if (row.note.empty()) row.note = range_warning(summary, ranges, uses_intensity);
+          if (row.note.empty()) row.note = model.out_of_range_warning(batch[i].example.inputs);
         });
       }
-      callback.warn_each(batch[i].warnings);
       if (const auto warning = take_backend_warning()) callback.warn(*warning);
+      warnings.add(row.file, batch[i].warnings);
+      warnings.add(row.tree_id.empty() ? row.file : row.file + ", tree " + row.tree_id,
+                   batch[i].excluded);
       task.advance();
     }
   }
+  callback.warn_each(warnings.lines());
 }
 
 fs::path image_beside(const PointCloud& cloud) {
   return cloud.source.empty() ? fs::path() : layouts::image_beside(cloud.source);
 }
 
-PlotPrediction classify_plot(Context& context, Model& model, const PointCloud& plot,
+PlotPrediction classify_plot(Context& context, const LoadedModel& loaded, const PointCloud& plot,
                              PlotTrees split, const Orthophotos& orthophotos,
                              const Callback& callback) {
   callback.warn_each(split.warnings);
@@ -101,12 +120,12 @@ PlotPrediction classify_plot(Context& context, Model& model, const PointCloud& p
     tree.orthophoto = true;
     return tree;
   };
-  classify(context, model, result.predictions, cut_out, callback);
+  classify(context, loaded, result.predictions, cut_out, callback);
   return result;
 }
 
-std::vector<Prediction> predict_plot_file(Context& context, Model& model, const fs::path& file,
-                                          const PredictOptions& options,
+std::vector<Prediction> predict_plot_file(Context& context, const LoadedModel& loaded,
+                                          const fs::path& file, const PredictOptions& options,
                                           const Orthophotos& orthophotos,
                                           const Callback& callback) {
   const DataOptions& data = options.data;
@@ -127,10 +146,12 @@ std::vector<Prediction> predict_plot_file(Context& context, Model& model, const 
   }
   callback.warn_each(plot.warnings);
   PlotPrediction result =
-      classify_plot(context, model, plot, std::move(split), orthophotos, callback);
+      classify_plot(context, loaded, plot, std::move(split), orthophotos, callback);
   if (!options.labelled_plot.empty()) {
     callback.warn_each(add_species(plot, result));
     write_cloud(options.labelled_plot, plot, {.threads = context.threads()});
+    const std::string warning = lost_units_warning(options.labelled_plot, plot);
+    if (!warning.empty()) callback.warn(warning);
   }
   return std::move(result.predictions);
 }
@@ -140,31 +161,32 @@ std::vector<Prediction> predict_plot_file(Context& context, Model& model, const 
 std::vector<float> probabilities_of(Model& model, const Example& example) {
   std::vector<float> probabilities = model.predict(example.inputs, Effort::full);
   if (std::ranges::any_of(probabilities, [](float p) { return std::isnan(p); })) {
-    throw Error(ErrorCode::bad_data, "the model gives no finite result");
+    const std::string subject = example.name.empty() ? "" : example.name + ": ";
+    throw Error(ErrorCode::bad_data, subject + "the model gives no finite result");
   }
   return probabilities;
 }
 
-Prediction predict_tree(Context& context, Model& model, PointCloud cloud,
+Prediction predict_tree(Context& context, const LoadedModel& loaded, PointCloud cloud,
                         const std::vector<std::string>& images, const Callback& callback) {
   // A single image may be the tree's own picture, which needs no georeference.
-  const bool may_be_own = images.size() == 1 && model.needs().image;
+  const bool may_be_own = images.size() == 1 && loaded.model->needs().image;
   const fs::path own = may_be_own ? fs::path(images.front()) : image_beside(cloud);
   Prediction row{cloud.source};
   Tree tree = tree_of(std::move(cloud), own,
-                      may_be_own ? nullptr : open_orthophotos(images, model, callback));
+                      may_be_own ? nullptr : open_orthophotos(images, *loaded.model, callback));
   const auto take = [&](std::size_t /*row*/, std::vector<std::string>& /*warnings*/) {
     return std::move(tree);
   };
-  classify(context, model, {&row, 1}, take, callback);
+  classify(context, loaded, {&row, 1}, take, callback);
   return row;
 }
 
-PlotPrediction predict_plot(Context& context, Model& model, const PointCloud& plot,
+PlotPrediction predict_plot(Context& context, const LoadedModel& loaded, const PointCloud& plot,
                             const std::string& tree_id, const std::vector<std::string>& orthophotos,
                             const Callback& callback) {
-  const Orthophotos opened = open_orthophotos(orthophotos, model, callback);
-  return classify_plot(context, model, plot, split_plot(plot, tree_id), opened, callback);
+  const Orthophotos opened = open_orthophotos(orthophotos, *loaded.model, callback);
+  return classify_plot(context, loaded, plot, split_plot(plot, tree_id), opened, callback);
 }
 
 std::vector<std::string> add_species(PointCloud& plot, const PlotPrediction& prediction) {
@@ -214,21 +236,22 @@ std::vector<Scan> list_inputs(const std::vector<std::string>& inputs, const Data
   return scans;
 }
 
-std::vector<Prediction> predict_files(Context& context, Model& model, std::vector<Scan> scans,
-                                      const PredictOptions& options, const Callback& callback) {
+std::vector<Prediction> predict_files(Context& context, const LoadedModel& loaded,
+                                      std::vector<Scan> scans, const PredictOptions& options,
+                                      const Callback& callback) {
   const DataOptions& data = options.data;
   const bool are_plots = !data.listing.tree_id.empty();
   if (!options.labelled_plot.empty() && (!are_plots || scans.size() != 1)) {
     detail::reject("writing the plot with its species needs one plot and `tree_id`");
   }
-  const Orthophotos orthophotos = open_orthophotos(data.images, model, callback);
-  ChannelFiles(model.needs().channel_files).keep_first_files(scans);
+  const Orthophotos orthophotos = open_orthophotos(data.images, *loaded.model, callback);
+  ChannelFiles(loaded.model->needs().channel_files).keep_first_files(scans);
 
   std::vector<Prediction> rows;
   if (are_plots) {
     for (const Scan& scan : scans) {
       const auto plot =
-          predict_plot_file(context, model, scan.path, options, orthophotos, callback);
+          predict_plot_file(context, loaded, scan.path, options, orthophotos, callback);
       rows.insert(rows.end(), plot.begin(), plot.end());
     }
     return rows;
@@ -241,7 +264,7 @@ std::vector<Prediction> predict_files(Context& context, Model& model, std::vecto
     warnings = cloud.warnings;
     return tree_of(std::move(cloud), scans[i].image, orthophotos);
   };
-  classify(context, model, rows, read, callback);
+  classify(context, loaded, rows, read, callback);
   return rows;
 }
 

@@ -9,15 +9,15 @@
 
 #include <pith/datasets/sets/data_options.hpp>
 #include <pith/datasets/surveys/plot.hpp>
-#include <pith/nets/model.hpp>
+#include <pith/nets/files/model_file.hpp>
 
 namespace pith::nets {
 
 /// The result for one tree. A tree that the model cannot use is no exception: it has an `error`.
 struct Prediction {
   std::string file = {};
-  std::string tree_id = {};  ///< PlotTree::name; empty if the tree is not from a plot.
-  std::size_t points = 0;
+  std::string tree_id = {};               ///< PlotTree::name; empty if the tree is not from a plot.
+  std::size_t points = 0;                 ///< Without withheld points, noise and duplicates.
   std::vector<float> probabilities = {};  ///< For each class; empty if there is an error.
   std::optional<ErrorCode> error = {};
   /// The error's message, or how the tree is unlike those that trained the model; or empty.
@@ -30,7 +30,7 @@ std::vector<float> probabilities_of(Model& model, const Example& example);
 
 /// @param images  The crown's picture, or orthophotos that hold it. If there are none, the picture
 ///                that has the name of the cloud's file is taken.
-Prediction predict_tree(Context& context, Model& model, PointCloud cloud,
+Prediction predict_tree(Context& context, const LoadedModel& loaded, PointCloud cloud,
                         const std::vector<std::string>& images, const Callback& callback = {});
 
 struct PlotPrediction {
@@ -42,7 +42,7 @@ struct PlotPrediction {
 ///
 /// @param orthophotos  If there are none, the picture that has the name of the plot's file is
 /// taken.
-PlotPrediction predict_plot(Context& context, Model& model, const PointCloud& plot,
+PlotPrediction predict_plot(Context& context, const LoadedModel& loaded, const PointCloud& plot,
                             const std::string& tree_id, const std::vector<std::string>& orthophotos,
                             const Callback& callback = {});
 
@@ -63,7 +63,8 @@ std::vector<Scan> list_inputs(const std::vector<std::string>& inputs, const Data
 
 /// A prediction for each tree, in order. The file of one tree that cannot be read gives an
 /// `unreadable` prediction. So does a plot's with `skip_bad`; otherwise that error is thrown.
-std::vector<Prediction> predict_files(Context& context, Model& model, std::vector<Scan> scans,
-                                      const PredictOptions& options, const Callback& callback = {});
+std::vector<Prediction> predict_files(Context& context, const LoadedModel& loaded,
+                                      std::vector<Scan> scans, const PredictOptions& options,
+                                      const Callback& callback = {});
 
 }  // namespace pith::nets

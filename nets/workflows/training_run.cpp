@@ -44,6 +44,8 @@ TrainingRun::TrainingRun(Model& model, ModelRecord record, Examples training, Ex
     }
   }
   record_.split = split.value();
+  record_.ranges.clear();
+  for (const Example* example : training_) extend_ranges(record_.ranges, example->summary);
   std::sort(record_.trees.begin(), record_.trees.end());
   record_.trees.erase(std::unique(record_.trees.begin(), record_.trees.end()), record_.trees.end());
   trainer_ = model_.start_training(training_, record_.seed);

@@ -57,7 +57,7 @@ void predict(pith_model& model, PointCloud cloud, const char* image, std::span<f
   });
   callback.warn_each(cloud.warnings);
   const nets::Prediction row =
-      nets::predict_tree(*model.context, *model.loaded.model, std::move(cloud),
+      nets::predict_tree(*model.context, model.loaded, std::move(cloud),
                          image == nullptr || *image == 0 ? std::vector<std::string>()
                                                          : std::vector<std::string>{image},
                          callback);

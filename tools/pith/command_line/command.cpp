@@ -77,7 +77,7 @@ CLI::Option* bind(CLI::App& app, const Argument& argument, Value& value) {
     return app.add_flag(argument.name, value, argument.help);
   } else {
     CLI::Option* option = app.add_option(argument.name, value, argument.help);
-    if constexpr (std::is_integral_v<Value>) {
+    if constexpr (std::is_integral_v<Value> && !std::is_same_v<Value, char>) {
       option->transform(CLI::Validator(to_plain_decimal<Value>, ""));
     }
     if (!argument.required && value != Value{}) option->capture_default_str();

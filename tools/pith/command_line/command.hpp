@@ -14,8 +14,8 @@
 namespace pith::tools {
 
 /// Where an argument's value goes. A bool is a flag, and a vector takes several values.
-using Destination = std::variant<bool*, std::int32_t*, std::int64_t*, std::uint64_t*, double*,
-                                 std::string*, std::vector<std::string>*>;
+using Destination = std::variant<bool*, char*, std::int32_t*, std::int64_t*, std::uint64_t*,
+                                 double*, std::string*, std::vector<std::string>*>;
 
 struct Argument {
   std::string name;  ///< "FILE" is positional; "-o,--output" is an option.

@@ -5,11 +5,32 @@
 
 #include <pith/datasets/io/images/image_file.hpp>
 #include <pith/datasets/io/output_file.hpp>
+#include <pith/datasets/surveys/excluded_points.hpp>
 #include <pith/nets/models/architecture.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/console/console.hpp>
 
 namespace pith::tools {
+
+std::vector<Argument> with_cloud_arguments(ReadOptions& options, std::vector<Argument> own) {
+  Interpretation& given = options.interpretation;
+  own.insert(own.end(),
+             {{"--units", &given.units,
+               "The coordinates' units, in place of the file's own: m, ft, us-ft, cm, mm or deg; "
+               "or horizontal and vertical, as in m,ft"},
+              {.name = "--up",
+               .destination = &given.up,
+               .help = "The file's vertical axis",
+               .choices = {"x", "y", "z"}},
+              {"--keep-all-points", &given.keep_all_points,
+               "Also use withheld points, noise (classes 7 and 18) and duplicates"}});
+  return own;
+}
+
+Argument encoding_argument(DataOptions& options) {
+  return {"--encoding", &options.listing.encoding,
+          "A manifest's code page if it is not Unicode, as in cp1250"};
+}
 
 std::vector<Argument> with_dataset_arguments(DataOptions& options, std::vector<Argument> own) {
   own.insert(
@@ -46,8 +67,9 @@ std::vector<Argument> with_dataset_arguments(DataOptions& options, std::vector<A
         .help = "The attribute that tells the trees of a plot apart"},
        {.name = "--skip-bad",
         .destination = &options.skip_bad,
-        .help = "Name a data set's bad files and go on without them"}});
-  return own;
+        .help = "Name a data set's bad files and go on without them"},
+       encoding_argument(options)});
+  return with_cloud_arguments(options.reading, std::move(own));
 }
 
 Argument orthophoto_argument(DataOptions& options) {
@@ -63,15 +85,28 @@ std::vector<std::string> model_names() {
   return names;
 }
 
-PointCloud read_input_cloud(const std::string& path, const CommonOptions& common) {
-  PointCloud cloud = read_cloud(path, {.threads = common.threads});
+PointCloud read_input_cloud(const std::string& path, ReadOptions options,
+                            const CommonOptions& common) {
+  options.threads = common.threads;
+  PointCloud cloud = read_cloud(path, options);
   if (cloud.empty()) throw Error(ErrorCode::bad_data, path + ": the file holds no points");
   console().warn_each(cloud.warnings);
-  for (std::size_t i = 0; i < cloud.points.size(); i += 3) {
-    const float* p = &cloud.points[i];
+  const auto [rows, excluded] = counted_points(cloud, Duplicates::keep);
+  if (rows.empty())
+    throw Error(ErrorCode::bad_data, path + ": no point is usable: " + excluded.notice());
+  if (excluded.total() > 0) print_warning(path + ": " + excluded.notice());
+  for (const std::size_t row : rows) {
+    const float* p = &cloud.points[3 * row];
     if (std::isfinite(p[0]) && std::isfinite(p[1]) && std::isfinite(p[2])) return cloud;
   }
   throw Error(ErrorCode::bad_data, path + ": no point has finite coordinates");
+}
+
+void write_output_cloud(const std::string& path, const PointCloud& cloud,
+                        const WriteOptions& options) {
+  write_cloud(path, cloud, options);
+  if (const std::string warning = lost_units_warning(path, cloud); !warning.empty())
+    print_warning(warning);
 }
 
 void check_csv_output(const std::string& path, const std::string& advice) {

@@ -9,6 +9,12 @@
 
 namespace pith::tools {
 
+/// A command's own arguments, followed by those that say how to read a cloud's points.
+std::vector<Argument> with_cloud_arguments(ReadOptions& options, std::vector<Argument> own);
+
+/// The option --encoding, for a command that reads manifests.
+Argument encoding_argument(DataOptions& options);
+
 /// A command's own arguments, followed by those that choose and read a data set's scans.
 std::vector<Argument> with_dataset_arguments(DataOptions& options, std::vector<Argument> own);
 
@@ -18,9 +24,14 @@ Argument orthophoto_argument(DataOptions& options);
 /// The choices of --model.
 std::vector<std::string> model_names();
 
-/// Reads the cloud that a command works on, and prints the reader's warnings. A cloud with no
-/// finite point is bad_data.
-PointCloud read_input_cloud(const std::string& path, const CommonOptions& common);
+/// Reads the cloud that a command works on, and prints the reader's warnings and the number of
+/// withheld and noise points. A cloud with no other finite point is bad_data.
+PointCloud read_input_cloud(const std::string& path, ReadOptions options,
+                            const CommonOptions& common);
+
+/// write_cloud(), with a warning if the file does not record the units.
+void write_output_cloud(const std::string& path, const PointCloud& cloud,
+                        const WriteOptions& options);
 
 /// Throws unless `path` can be written, and ends in .csv or is a device or a pipe.
 ///

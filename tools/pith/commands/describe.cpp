@@ -49,31 +49,31 @@ class DescribeCommand : public Command {
   DescribeCommand() : Command("describe", "Add eigen-descriptors to each point of a cloud") {}
 
   std::vector<Argument> arguments() override {
-    return {
-        {.name = "FILE", .destination = &input_, .help = "A point cloud", .required = true},
-        {.name = "-o,--output",
-         .destination = &output_,
-         .help = "The cloud with a new attribute for each feature; the extension sets its format",
-         .required = true},
-        {.name = "--radius",
-         .destination = &radii_,
-         .help = "Of the neighbourhood (0.3), or several, as in 0.2,0.4",
-         .comma_separated = true},
-        {.name = "--knn",
-         .destination = &k_,
-         .help = "Use this many nearest points instead, the point itself included",
-         .positive = true,
-         .excludes = "--radius"},
-        {.name = "--least-entropy",
-         .destination = &entropy_,
-         .help = "Keep each point's radius of least entropy, of the eigenvalues or of DA1-DA3",
-         .choices = {"eigen", "da"},
-         .excludes = "--knn"},
-        {.name = "--features",
-         .destination = &features_,
-         .help = "Any of " + all_names() + "; by default all that apply",
-         .comma_separated = true},
-    };
+    return with_cloud_arguments(
+        reading_,
+        {{.name = "FILE", .destination = &input_, .help = "A point cloud", .required = true},
+         {.name = "-o,--output",
+          .destination = &output_,
+          .help = "The cloud with a new attribute for each feature; the extension sets its format",
+          .required = true},
+         {.name = "--radius",
+          .destination = &radii_,
+          .help = "Of the neighbourhood (0.3), or several, as in 0.2,0.4",
+          .comma_separated = true},
+         {.name = "--knn",
+          .destination = &k_,
+          .help = "Use this many nearest points instead, the point itself included",
+          .positive = true,
+          .excludes = "--radius"},
+         {.name = "--least-entropy",
+          .destination = &entropy_,
+          .help = "Keep each point's radius of least entropy, of the eigenvalues or of DA1-DA3",
+          .choices = {"eigen", "da"},
+          .excludes = "--knn"},
+         {.name = "--features",
+          .destination = &features_,
+          .help = "Any of " + all_names() + "; by default all that apply",
+          .comma_separated = true}});
   }
 
   void run(const CommonOptions& common) override {
@@ -84,10 +84,10 @@ class DescribeCommand : public Command {
     Context context = common.make_context();
     check_limits(context, options);
 
-    PointCloud cloud = read_input_cloud(input_, common);
+    PointCloud cloud = read_input_cloud(input_, reading_, common);
     for (const std::string& warning : add_descriptors(context, cloud, options))
       print_warning(warning);
-    write_cloud(output_, cloud, {.threads = common.threads});
+    write_output_cloud(output_, cloud, {.threads = common.threads});
   }
 
  private:
@@ -119,6 +119,7 @@ class DescribeCommand : public Command {
   }
 
   std::string input_;
+  ReadOptions reading_;
   std::string output_;
   std::vector<std::string> radii_;
   std::int32_t k_ = 0;

@@ -24,6 +24,7 @@ class InfoCommand : public Command {
   void run(const CommonOptions& common) override {
     const Callback callback = console();
     data_.reading.threads = common.threads;
+    data_.measures_trees = false;
     if (is_image_file(path_)) return print_image_info(path_, json_);
     if (is_dataset(path_)) {
       return print_dataset_info(open_dataset(path_, data_, callback), data_, json_);

@@ -30,16 +30,18 @@ class PredictCommand final : public Command {
   PredictCommand() : Command("predict", "Name the species of trees") {}
 
   std::vector<Argument> arguments() override {
-    return {
-        {"MODEL", &model_, "A file from pith train", true},
-        {"INPUT", &inputs_, "Files of one tree each, folders of them, or plots", true},
-        {"-o,--output", &output_, "The CSV to write: a row for each tree", true},
-        {"--tree-id", &options_.data.listing.tree_id,
-         "The inputs are plots, and this attribute tells trees apart"},
-        orthophoto_argument(options_.data),
-        {"--las", &options_.labelled_plot, "Also write the plot here, with each point's species"},
-        {"--skip-bad", &options_.data.skip_bad,
-         "A file that cannot be read does not fail the run"}};
+    return with_cloud_arguments(
+        options_.data.reading,
+        {{"MODEL", &model_, "A file from pith train", true},
+         {"INPUT", &inputs_, "Files of one tree each, folders of them, or plots", true},
+         {"-o,--output", &output_, "The CSV to write: a row for each tree", true},
+         {"--tree-id", &options_.data.listing.tree_id,
+          "The inputs are plots, and this attribute tells trees apart"},
+         orthophoto_argument(options_.data),
+         {"--las", &options_.labelled_plot, "Also write the plot here, with each point's species"},
+         {"--skip-bad", &options_.data.skip_bad,
+          "A file that cannot be read does not fail the run"},
+         encoding_argument(options_.data)});
   }
 
   void run(const CommonOptions& common) override {
@@ -48,7 +50,7 @@ class PredictCommand final : public Command {
     Context context = common.make_context();
     const nets::LoadedModel loaded = nets::load_model(context, model_);
     const std::vector<Prediction> rows =
-        nets::predict_files(context, *loaded.model, std::move(scans), options_, console());
+        nets::predict_files(context, loaded, std::move(scans), options_, console());
     write_predictions(output_, rows, loaded.record.classes, are_plots());
     if (std::ranges::all_of(rows, [](const Prediction& row) { return row.error.has_value(); })) {
       throw Error(ErrorCode::bad_data, "no tree got a species; " + located_note(rows.at(0)));

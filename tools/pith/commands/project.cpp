@@ -41,31 +41,31 @@ class ProjectCommand : public Command {
       : Command("project", "Draw a cloud from the front and from above, or from any side") {}
 
   std::vector<Argument> arguments() override {
-    return {
-        {.name = "FILE", .destination = &input_, .help = "A point cloud", .required = true},
-        {.name = "-o,--output",
-         .destination = &prefix_,
-         .help = "Writes PREFIX_frontal.png and PREFIX_top.png",
-         .required = true},
-        {.name = "--size",
-         .destination = &size_,
-         .help = "An image's side in pixels",
-         .positive = true},
-        {.name = "--extent",
-         .destination = &extent_,
-         .help = "The least length that an image spans, to draw several trees at one scale"},
-        {.name = "--voxel", .destination = &voxel_, .help = "A voxel's side", .positive = true},
-        {.name = "--scale",
-         .destination = &scale_,
-         .help = "From voxel counts to shades; raw writes the counts, in 16 bits",
-         .choices = {"log", "linear", "raw"}},
-        {"--depth", &depth_,
-         "Write depth images of six sides instead: PREFIX_depth_AZIMUTH_ELEVATION.png"},
-        {.name = "--views",
-         .destination = &views_,
-         .help = "Write depth images from these angles in degrees instead, as in 0,45:30,270:90",
-         .comma_separated = true},
-    };
+    return with_cloud_arguments(
+        reading_,
+        {{.name = "FILE", .destination = &input_, .help = "A point cloud", .required = true},
+         {.name = "-o,--output",
+          .destination = &prefix_,
+          .help = "Writes PREFIX_frontal.png and PREFIX_top.png",
+          .required = true},
+         {.name = "--size",
+          .destination = &size_,
+          .help = "An image's side in pixels",
+          .positive = true},
+         {.name = "--extent",
+          .destination = &extent_,
+          .help = "The least length that an image spans, to draw several trees at one scale"},
+         {.name = "--voxel", .destination = &voxel_, .help = "A voxel's side", .positive = true},
+         {.name = "--scale",
+          .destination = &scale_,
+          .help = "From voxel counts to shades; raw writes the counts, in 16 bits",
+          .choices = {"log", "linear", "raw"}},
+         {"--depth", &depth_,
+          "Write depth images of six sides instead: PREFIX_depth_AZIMUTH_ELEVATION.png"},
+         {.name = "--views",
+          .destination = &views_,
+          .help = "Write depth images from these angles in degrees instead, as in 0,45:30,270:90",
+          .comma_separated = true}});
   }
 
   void run(const CommonOptions& common) override {
@@ -78,7 +78,7 @@ class ProjectCommand : public Command {
     } else {
       for (const char* name : {"frontal", "top"}) check_output(name);
     }
-    const PointCloud cloud = read_input_cloud(input_, common);
+    const PointCloud cloud = read_input_cloud(input_, reading_, common);
 
     Context context = common.make_context();
     if (as_depths) {
@@ -118,6 +118,7 @@ class ProjectCommand : public Command {
   }
 
   std::string input_;
+  ReadOptions reading_;
   std::string prefix_;
   std::int32_t size_ = 224;
   double extent_ = 0;

@@ -18,36 +18,36 @@ class SampleCommand : public Command {
   SampleCommand() : Command("sample", "Thin a cloud to a number of points") {}
 
   std::vector<Argument> arguments() override {
-    return {
-        {.name = "FILE", .destination = &input_, .help = "A point cloud", .required = true},
-        {.name = "-o,--output",
-         .destination = &output_,
-         .help = "The sample; the extension sets its format",
-         .required = true},
-        {.name = "--points",
-         .destination = &count_,
-         .help = "Points to keep",
-         .required = true,
-         .positive = true},
-        {.name = "--method",
-         .destination = &method_,
-         .help = "The sampler",
-         .choices = {kSamplerNames.begin(), kSamplerNames.end()}},
-        {.name = "--iterations",
-         .destination = &iterations_,
-         .help = "Rounds of kmeans",
-         .positive = true},
-        {"--indices", &indices_file_,
-         "Also write the picks' indices in FILE, from 0, one a line; for grid and kmeans, of the "
-         "point nearest to each mean"},
-    };
+    return with_cloud_arguments(
+        reading_,
+        {{.name = "FILE", .destination = &input_, .help = "A point cloud", .required = true},
+         {.name = "-o,--output",
+          .destination = &output_,
+          .help = "The sample; the extension sets its format",
+          .required = true},
+         {.name = "--points",
+          .destination = &count_,
+          .help = "Points to keep",
+          .required = true,
+          .positive = true},
+         {.name = "--method",
+          .destination = &method_,
+          .help = "The sampler",
+          .choices = {kSamplerNames.begin(), kSamplerNames.end()}},
+         {.name = "--iterations",
+          .destination = &iterations_,
+          .help = "Rounds of kmeans",
+          .positive = true},
+         {"--indices", &indices_file_,
+          "Also write the picks' indices in FILE, from 0, one a line; for grid and kmeans, of the "
+          "point nearest to each mean"}});
   }
 
   void run(const CommonOptions& common) override {
     check_cloud_output(output_);
     if (!indices_file_.empty()) check_output_path(indices_file_);
     refuse_overwriting({output_, indices_file_}, {input_});
-    const PointCloud cloud = read_input_cloud(input_, common);
+    const PointCloud cloud = read_input_cloud(input_, reading_, common);
 
     Context context = common.make_context();
     const SampleOptions options{
@@ -62,7 +62,7 @@ class SampleCommand : public Command {
                                 method_ == "grid" ? "distinct" : "usable"));
     }
 
-    write_cloud(output_, sample, {.threads = common.threads});
+    write_output_cloud(output_, sample, {.threads = common.threads});
     if (indices_file_.empty()) return;
     std::string lines;
     for (const std::int32_t index : picks) lines += fmt::format("{}\n", index);
@@ -71,6 +71,7 @@ class SampleCommand : public Command {
 
  private:
   std::string input_;
+  ReadOptions reading_;
   std::string output_;
   std::string indices_file_;
   std::string method_ = "fps";

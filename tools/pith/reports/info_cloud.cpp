@@ -4,6 +4,8 @@
 #include <fmt/core.h>
 
 #include <pith/datasets/io/text_encoding.hpp>
+#include <pith/datasets/io/units.hpp>
+#include <pith/datasets/surveys/excluded_points.hpp>
 #include <pith/tools/pith/reports/info.hpp>
 #include <pith/tools/pith/reports/json.hpp>
 
@@ -47,14 +49,21 @@ Json describe(const PointCloud& cloud) {
     if (!std::isfinite(point[0]) || !std::isfinite(point[1]) || !std::isfinite(point[2]))
       ++non_finite;
   }
+  const ExcludedPoints excluded = counted_points(cloud, Duplicates::keep).excluded;
+  const MetricFrame& frame = cloud.frame;
   Json info = {{"file", cloud.source},
                {"format", cloud.format},
                {"points", cloud.size()},
                {"non_finite_points", non_finite},
+               {"withheld_points", excluded.withheld},
+               {"noise_points", excluded.noise},
                {"min", nullptr},
                {"max", nullptr},
                {"epsg", nullptr},
                {"has_crs", !cloud.crs.empty()},
+               {"horizontal_unit", frame.units.degrees ? "degree" : frame.horizontal_unit().name},
+               {"vertical_unit", frame.vertical_unit().name},
+               {"has_units", frame.units.degrees || frame.units.horizontal || frame.units.vertical},
                {"has_waveforms", cloud.has_waveforms()},
                {"attributes", Json::array()},
                {"attribute_details", Json::object()}};
@@ -77,11 +86,13 @@ std::string number_text(const Json& number) {
   return number.is_number_float() ? fmt::format("{:.12g}", number.get<double>()) : number.dump();
 }
 
-void print_summary(const Json& info) {
+void print_summary(const Json& info, const std::string& units) {
   print_row("format", info["format"]);
   print_row("points", info["points"].dump());
   if (info.contains("trees")) print_row("trees", info["trees"].dump());
   if (info["non_finite_points"] != 0) print_row("not finite", info["non_finite_points"].dump());
+  if (info["withheld_points"] != 0) print_row("withheld", info["withheld_points"].dump());
+  if (info["noise_points"] != 0) print_row("noise", info["noise_points"].dump());
   for (std::size_t axis = 0; axis < info["min"].size(); ++axis) {
     const double min = info["min"][axis];
     const double max = info["max"][axis];
@@ -91,6 +102,7 @@ void print_summary(const Json& info) {
   print_row("crs", !info["epsg"].is_null()       ? "EPSG:" + info["epsg"].dump()
                    : info["has_crs"].get<bool>() ? "given, with no EPSG code"
                                                  : "none");
+  print_row("units", units + (info["has_units"].get<bool>() ? "" : " (assumed)"));
   if (info["has_waveforms"].get<bool>()) print_row("waveforms", "yes");
   if (info["attributes"].empty()) return print_row("attributes", "none");
 
@@ -113,7 +125,7 @@ void print_row(std::string_view key, const std::string& value) {
 void print_cloud_info(const PointCloud& cloud, std::optional<std::size_t> trees, bool json) {
   Json info = describe(cloud);
   if (trees) info["trees"] = *trees;
-  if (!json) return print_summary(info);
+  if (!json) return print_summary(info, formats::describe_units(cloud.frame));
   fmt::print("{}", to_text(info));
 }
 

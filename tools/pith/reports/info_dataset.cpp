@@ -23,7 +23,11 @@ struct ScanFacts {
 ScanFacts examine(const Scan& scan, const PointCloud& cloud) {
   if (!scan.image.empty()) const ImageFile image(scan.image);  // A bad image makes a bad scan.
   const Bounds bounds = cloud.bounds();
-  ScanFacts facts{static_cast<double>(cloud.size()), bounds.max[2] - bounds.min[2], {}};
+  const MetricFrame& frame = cloud.frame;
+  const std::size_t up = frame.up - 'x';
+  ScanFacts facts{static_cast<double>(cloud.size()),
+                  (bounds.max[up] - bounds.min[up]) * frame.vertical_unit().metres,
+                  {}};
   for (const Attribute& attribute : cloud.attributes) {
     const std::byte* end = attribute.data() + attribute.size() * size_of(attribute.type());
     if (std::any_of(attribute.data(), end, [](std::byte b) { return b != std::byte{}; })) {

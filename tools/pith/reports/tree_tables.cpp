@@ -1,5 +1,8 @@
 #include <pith/tools/pith/reports/tree_tables.hpp>
 
+#include <cmath>
+#include <iterator>
+
 #include <fmt/format.h>
 
 #include <pith/datasets/io/csv.hpp>
@@ -61,8 +64,12 @@ void write_features(const std::filesystem::path& path, const FeatureTable& table
     const Scan& scan = table.trees.scans[i];
     std::string line = csv_field(scan.path.string());
     if (from_plots) line += "," + scan.id_name();
-    file.write(fmt::format("{},{},{}\n", line, csv_field(table.trees.classes[scan.label]),
-                           fmt::join(table.rows[i], ",")));
+    line += "," + csv_field(table.trees.classes[scan.label]);
+    for (const float value : table.rows[i]) {
+      line += ',';
+      if (!std::isnan(value)) fmt::format_to(std::back_inserter(line), "{}", value);
+    }
+    file.write(line + "\n");
   }
   file.commit();
 }

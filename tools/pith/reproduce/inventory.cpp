@@ -117,6 +117,7 @@ DatasetInventory::DatasetInventory(const Source& source, Dataset dataset,
       });
 
   nets::Digest digest;
+  if (data.reading.interpretation.keep_all_points) digest.add(std::string_view("all points"));
   std::map<std::string, const ScanSummary*> summary_of;
   for (const std::string& name : dataset_.classes) digest.add(name);
   for (std::size_t i = 0; i < summaries.size(); ++i) {

@@ -21,14 +21,18 @@ PointCloud Perturbation::apply(PointCloud cloud, std::int64_t least_points) cons
     cloud = select(cloud, picks);
   }
   if (noise == 0) return cloud;
-  for (Attribute& axis : cloud.coordinates) {
-    std::vector<double> values = axis.to_doubles();
+  std::array<std::vector<double>, 3> xyz;
+  std::ranges::transform(cloud.coordinates, xyz.begin(), &Attribute::to_doubles);
+  cloud.frame.to_metres({xyz[0], xyz[1], xyz[2]});
+  for (std::vector<double>& values : xyz) {
     for (double& value : values) {
       const double radius = std::sqrt(-2 * std::log(1.0 - draws.uniform()));
       value += noise * radius * std::cos(2 * std::numbers::pi * draws.uniform());
     }
-    axis = {axis.name, values};
   }
+  cloud.frame.to_map({xyz[0], xyz[1], xyz[2]});
+  for (std::size_t axis = 0; axis < 3; ++axis)
+    cloud.coordinates[axis] = {cloud.coordinates[axis].name, xyz[axis]};
   cloud.localise();
   return cloud;
 }

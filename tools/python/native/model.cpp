@@ -69,7 +69,7 @@ class Classifier {
   nb::tuple predict_tree(const PointCloud& cloud, const nb::list& images, nb::handle listener) {
     const std::vector<std::string> pictures = to_strings(images);
     return to_tuple(run(listener, [&](const Callback& callback) {
-      return nets::predict_tree(context_, *loaded_.model, cloud, pictures, callback);
+      return nets::predict_tree(context_, loaded_, cloud, pictures, callback);
     }));
   }
 
@@ -78,7 +78,7 @@ class Classifier {
                         nb::handle listener) {
     const std::vector<std::string> orthophotos = to_strings(images);
     const nets::PlotPrediction result = run(listener, [&](const Callback& callback) {
-      return nets::predict_plot(context_, *loaded_.model, plot, tree_id, orthophotos, callback);
+      return nets::predict_plot(context_, loaded_, plot, tree_id, orthophotos, callback);
     });
     nb::list trees;
     for (std::size_t i = 0; i < result.trees.size(); ++i) {

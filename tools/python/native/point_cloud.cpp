@@ -5,6 +5,8 @@
 #include <nanobind/ndarray.h>
 
 #include <pith/datasets/io/cloud_file.hpp>
+#include <pith/datasets/io/units.hpp>
+#include <pith/datasets/surveys/excluded_points.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/python/native/call.hpp>
 
@@ -59,6 +61,46 @@ void read_positions(const PointCloud& cloud, const HostArray<double>& output) {
   }
 }
 
+/// Converts [N, 3] in place, from the cloud's map coordinates to metres with z up, or back.
+void convert(const PointCloud& cloud, const HostArray<double>& xyz, bool to_metres) {
+  const WithoutGil unlocked;
+  const std::span<double> values(xyz.data(), xyz.size() / 3 * 3);
+  std::array<std::vector<double>, 3> axes;
+  for (std::size_t i = 0; i < values.size(); ++i) axes[i % 3].push_back(values[i]);
+  const MetricFrame::Columns columns = {axes[0], axes[1], axes[2]};
+  if (to_metres) {
+    cloud.frame.to_metres(columns);
+  } else {
+    cloud.frame.to_map(columns);
+  }
+  for (std::size_t i = 0; i < values.size(); ++i) values[i] = axes[i % 3][i / 3];
+}
+
+/// (the rows that are neither withheld nor noise as int32, the notice about the others)
+nb::tuple counted_rows(const PointCloud& cloud) {
+  const auto [rows, excluded] = counted_points(cloud, Duplicates::keep);
+  const auto bytes = std::as_bytes(std::span(rows));
+  return nb::make_tuple(nb::bytes(bytes.data(), bytes.size()), to_str(excluded.notice()));
+}
+
+/// (horizontal unit, its metres or 0 for degrees, vertical unit, its metres, up, keep_all_points)
+nb::tuple frame_of(const PointCloud& cloud) {
+  const MetricFrame& frame = cloud.frame;
+  const LengthUnit across = frame.units.degrees ? LengthUnit{"degree", 0} : frame.horizontal_unit();
+  const LengthUnit vertical = frame.vertical_unit();
+  return nb::make_tuple(to_str(across.name), across.metres, to_str(vertical.name), vertical.metres,
+                        to_str(std::string(1, frame.up)), cloud.keep_all_points);
+}
+
+/// Takes what frame_of() gave.
+void set_frame(PointCloud& cloud, const char* horizontal, double horizontal_metres,
+               const char* vertical, double vertical_metres, char up, bool keep_all_points) {
+  CoordinateUnits& units = cloud.frame.units;
+  units = {.degrees = horizontal_metres == 0, .vertical = LengthUnit{vertical, vertical_metres}};
+  if (!units.degrees) units.horizontal = LengthUnit{horizontal, horizontal_metres};
+  formats::interpret(cloud, {"", up, keep_all_points}, 1);
+}
+
 nb::list warnings_of(const PointCloud& cloud) {
   nb::list warnings;
   for (const std::string& warning : cloud.warnings) warnings.append(to_str(warning));
@@ -96,6 +138,16 @@ void bind_point_cloud(nb::module_& module) {
            [](PointCloud& cloud, int code) { cloud.crs = CoordinateSystem::from_epsg(code); })
       .def("wkt", [](const PointCloud& cloud) { return to_str(cloud.crs.wkt); })
       .def("set_wkt", [](PointCloud& cloud, const char* wkt) { cloud.crs.wkt = wkt; })
+      .def("frame", frame_of)
+      .def("set_frame", set_frame)
+      .def("interpret",
+           [](PointCloud& cloud, const char* units, char up, bool keep_all_points) {
+             const WithoutGil unlocked;
+             formats::interpret(cloud, {units, up, keep_all_points}, thread_count());
+           })
+      .def("converts", [](const PointCloud& cloud) { return !cloud.frame.is_identity(); })
+      .def("convert", convert)
+      .def("counted_rows", counted_rows)
       .def("has_waveforms", &PointCloud::has_waveforms)
       .def("warnings", warnings_of);
 
@@ -105,10 +157,11 @@ void bind_point_cloud(nb::module_& module) {
     const WithoutGil unlocked;
     return PointCloud::from_coordinates({xyz.data(), xyz.size()});
   });
-  module.def("read", [](const nb::bytes& path) {
+  module.def("read", [](const nb::bytes& path, const char* units, char up, bool keep_all_points) {
     const std::string name = to_string(path);
     const WithoutGil unlocked;
-    return read_cloud(name, {.threads = thread_count()});
+    return read_cloud(name,
+                      {.threads = thread_count(), .interpretation = {units, up, keep_all_points}});
   });
   module.def("lost_units_warning", [](const nb::bytes& path, const PointCloud& cloud) {
     return to_str(lost_units_warning(to_string(path), cloud));

@@ -6,6 +6,8 @@
 
 #include <pith/datasets/features/table.hpp>
 #include <pith/datasets/processing/feature_table.hpp>
+#include <pith/datasets/surveys/excluded_points.hpp>
+#include <pith/datasets/surveys/single_tree.hpp>
 #include <pith/nets/workflows/train.hpp>
 #include <pith/tools/python/native/call.hpp>
 
@@ -84,10 +86,15 @@ nb::tuple features_of_cloud(const PointCloud& cloud, const nb::dict& keywords,
   Context context = context_for(placement);
   const Features features = [&] {
     WithoutGil unlocked;
+    const Callback callback = forward_to(listener, unlocked);
+    for (const std::string& warning : {counted_points(cloud, Duplicates::exclude).excluded.notice(),
+                                       orientation_warning(cloud)}) {
+      if (!warning.empty()) callback.warn(warning);
+    }
     Features measured = tree_features(context, cloud, options);
     NoticeTally notices;
     notices.add(measured.notices);
-    forward_to(listener, unlocked).warn_each(notices.lines());
+    callback.warn_each(notices.lines());
     return measured;
   }();
   if (features.values.empty()) {
@@ -111,17 +118,20 @@ std::vector<std::string> Options::texts(const char* name) const {
 }
 
 DataOptions Options::data() const {
-  return {.listing = {.species = texts("species"),
-                      .platforms = texts("platform"),
-                      .leaf_state = text("leaf_state"),
-                      .min_trees = get<std::int32_t>("min_trees"),
-                      .min_share = get<double>("min_share"),
-                      .group_by = text("group_by"),
-                      .tree_id = text("tree_id")},
-          .reading = {.threads = thread_count()},
-          .min_points = get<std::int64_t>("min_points"),
-          .skip_bad = get<bool>("skip_bad"),
-          .images = texts("image")};
+  return {
+      .listing = {.species = texts("species"),
+                  .platforms = texts("platform"),
+                  .leaf_state = text("leaf_state"),
+                  .min_trees = get<std::int32_t>("min_trees"),
+                  .min_share = get<double>("min_share"),
+                  .group_by = text("group_by"),
+                  .tree_id = text("tree_id"),
+                  .encoding = text("encoding")},
+      .reading = {.threads = thread_count(),
+                  .interpretation = {text("units"), get<char>("up"), get<bool>("keep_all_points")}},
+      .min_points = get<std::int64_t>("min_points"),
+      .skip_bad = get<bool>("skip_bad"),
+      .images = texts("image")};
 }
 
 Context context_for(const nb::tuple& placement) {

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from . import _native
 from ._arrays import NUMPY, Array, Library, Shape, is_on_gpu
 from ._options import whole
+from ._point_cloud import PointCloud
 from ._precision import warn_if_coarse
 
 
@@ -94,6 +95,8 @@ def clouds_of(library: Library, points: Array, offsets: Array | None) -> Batch:
     """Coordinates that float32 would round have each cloud's minimum subtracted first."""
     if offsets is None and (batch := _native.ready_batch(library.link, points, 3, Batch)):
         return batch
+    if isinstance(points, PointCloud):
+        points = points._op_input
     values = _coordinates(library, points, "points")
     batch = batch_of(library, values, offsets, "points")
     return batch if values.dtype == library.float32 else recentred(library, batch, offsets)

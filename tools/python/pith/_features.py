@@ -35,7 +35,7 @@ class FeatureTable:
 
     names: list[str]
     values: NDArray[np.float32]
-    """[trees, names]"""
+    """[trees, names]; NaN where one of a few trees lacks what a feature is made from."""
     files: list[str]
     """Each tree's file; empty for a tree that was given in memory."""
     tree_ids: list[int | float | None]
@@ -70,7 +70,7 @@ def features(
     progress: Progress | None = None,
     **data: "Unpack[DataOptions]",
 ) -> FeatureTable:
-    """Measures each tree. Features that only some trees have are left out, with a warning.
+    """Measures each tree. Features that many of the trees lack are left out, with a warning.
 
     Ctrl-C stops it between two trees.
 
@@ -99,11 +99,16 @@ def features(
     how = options, placement(backend, device), Listener(progress)
     if isinstance(trees, str | bytes | os.PathLike):
         names, values, rows = _native.features_of_files(existing(trees), *how)
-    elif data or options["channel_files"]:
-        name = next(iter(data), "channel_files")
+    elif (for_files := sorted(set(data) - {"units", "up", "keep_all_points"})) or channel_files:
+        name = next(iter(for_files), "channel_files")
         raise ValueError(f"`{name}` is for files; a cloud in memory is taken as one whole tree")
     else:
-        cloud = trees if isinstance(trees, PointCloud) else PointCloud(trees)
+        cloud = trees
+        if data or not isinstance(cloud, PointCloud):
+            keep = data.get("keep_all_points")
+            cloud = PointCloud(
+                cloud, units=data.get("units"), up=data.get("up"), keep_all_points=keep
+            )
         names, values = _native.features_of_cloud(cloud._cloud, *how)
         rows = [(b"", "", "")]
     return FeatureTable(

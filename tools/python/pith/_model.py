@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._arrays import Array, to_numpy
-from ._point_cloud import Path, PointCloud, existing, read
+from ._point_cloud import Axis, Path, PointCloud, existing, read
 from ._workflow import (
     Backend,
     DataOptions,
@@ -155,6 +155,9 @@ class Model:
         *,
         tree_id: None = None,
         image: Path | Iterable[Path] | None = None,
+        units: str | None = None,
+        up: Axis | None = None,
+        keep_all_points: bool | None = None,
     ) -> Prediction: ...
 
     @overload
@@ -165,6 +168,9 @@ class Model:
         *,
         tree_id: str | NDArray[Any],
         image: Path | Iterable[Path] | None = None,
+        units: str | None = None,
+        up: Axis | None = None,
+        keep_all_points: bool | None = None,
     ) -> list[Prediction]: ...
 
     def predict(
@@ -174,6 +180,9 @@ class Model:
         *,
         tree_id: str | NDArray[Any] | None = None,
         image: Path | Iterable[Path] | None = None,
+        units: str | None = None,
+        up: Axis | None = None,
+        keep_all_points: bool | None = None,
     ) -> Prediction | list[Prediction]:
         """Names the species of one tree, or with `tree_id` of every tree of a plot.
 
@@ -187,6 +196,7 @@ class Model:
                 `pith predict`, where 0 means none too if its points surround the other trees.
             image: For a model that looks at crowns: orthophotos, or one tree's own picture. By
                 default, the picture that has the name of the cloud's file.
+            units, up, keep_all_points: As for `read`.
         """
         bare = attributes is None and not isinstance(cloud, (PointCloud, str, bytes, os.PathLike))
         ids = None
@@ -196,7 +206,10 @@ class Model:
             tree_id = "tree_id"
         source = ""
         if isinstance(cloud, (str, bytes, os.PathLike)):
-            source, cloud = f"{os.fsdecode(cloud)}: ", read(cloud)
+            source = f"{os.fsdecode(cloud)}: "
+            cloud = read(cloud, units=units, up=up, keep_all_points=bool(keep_all_points))
+        elif (units, up, keep_all_points) != (None, None, None):
+            cloud = PointCloud(cloud, units=units, up=up, keep_all_points=keep_all_points)
         if attributes is not None or not isinstance(cloud, PointCloud):
             cloud = PointCloud(cloud, attributes)
         pictures = files(image)

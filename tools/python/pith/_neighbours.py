@@ -12,7 +12,7 @@ from . import _native
 from ._arrays import Array, Library, library_of
 from ._batches import Batch, clouds_of, features_of, queries_of, recentred
 from ._options import choice, is_several, real, whole
-from ._point_cloud import check_frames
+from ._point_cloud import PointCloud, check_frames
 
 _NEAREST = {"first": False, "nearest": True}
 _PADDED = {"none": False, "first": True}
@@ -26,6 +26,10 @@ def _begin(
     if queries is points and (query_offsets is None or query_offsets is offsets):
         return library, clouds, clouds
     check_frames(points, queries, "queries")
+    if isinstance(points, PointCloud):
+        queries = points._converted(queries, to_metres=True)
+    elif isinstance(queries, PointCloud) and queries._cloud.converts():
+        raise ValueError("the queries are not in metres with z up, so points must be a PointCloud")
     return library, clouds, queries_of(library, queries, query_offsets, clouds)
 
 

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ from ._options import whole
 from ._precision import warn_if_coarse
 
 Path: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
+Axis: TypeAlias = Literal["x", "y", "z"]
 
 
 class _Attributes(Mapping[str, NDArray[Any]]):
@@ -42,9 +43,19 @@ class PointCloud:
     Args:
         xyz: [N, 3] in map coordinates, or another PointCloud to add attributes to.
         attributes: [N] each, by name: intensity, return_number and so on, as laspy has them.
+        units, up, keep_all_points: As for `read`. By default those of the other PointCloud, or
+            else metres, "z" and False.
     """
 
-    def __init__(self, xyz: Array, attributes: Mapping[str, Array] | None = None) -> None:
+    def __init__(
+        self,
+        xyz: Array,
+        attributes: Mapping[str, Array] | None = None,
+        *,
+        units: str | None = None,
+        up: Axis | None = None,
+        keep_all_points: bool | None = None,
+    ) -> None:
         if isinstance(xyz, PointCloud):
             self._cloud: _native.PointCloud = _native.PointCloud(xyz._cloud)
         else:
@@ -54,13 +65,20 @@ class PointCloud:
             self._cloud = _native.from_coordinates(points)
         for name, values in dict({} if attributes is None else attributes).items():
             self._cloud.set(str(name), _column(values, f'attribute "{name}"'))
+        if (units, up, keep_all_points) != (None, None, None):
+            *_, own_up, own_keep = self._cloud.frame()
+            keep = own_keep if keep_all_points is None else bool(keep_all_points)
+            self._cloud.interpret(units or "", up or own_up, keep)
 
     def __len__(self) -> int:
         return len(self._cloud)
 
     @cached_property
     def points(self) -> NDArray[np.float32]:
-        """[N, 3]: the map coordinates less `origin`. The ops take these with no copy."""
+        """[N, 3]: metres from the lowest corner, with z up. The ops take these with no copy.
+
+        For a file in metres with z up, they are the map coordinates less `origin`.
+        """
         points = self._cloud.points()
         warn_if_coarse(points, float(points.max(initial=0, where=np.isfinite(points))))
         return points
@@ -93,6 +111,33 @@ class PointCloud:
                 values.flags.writeable = False
             columns.append((name, values))
         return columns
+
+    @property
+    def units(self) -> tuple[str, str]:
+        """The horizontal and the vertical unit of `xyz`, as in ("degree", "metre")."""
+        horizontal, _, vertical, *_ = self._cloud.frame()
+        return horizontal, vertical
+
+    def _converted(self, xyz: Array, to_metres: bool) -> Array:
+        """[..., 3] from this cloud's map coordinates to metres with z up, or back."""
+        if not self._cloud.converts():
+            return xyz
+        converted = np.array(to_numpy(xyz, "xyz"), np.float64, order="C")
+        self._cloud.convert(converted, to_metres)
+        return converted
+
+    @cached_property
+    def _op_input(self) -> NDArray[np.float64]:
+        """`xyz` in metres, with NaN for withheld points and noise, which no op picks or finds."""
+        xyz: NDArray[np.float64] = self._converted(self.xyz, to_metres=True)
+        counted, notice = self._cloud.counted_rows()
+        if not notice:
+            return xyz
+        warnings.warn(notice, stacklevel=2)
+        rows = np.frombuffer(counted, np.int32)
+        masked = np.full(xyz.shape, np.nan)
+        masked[rows] = xyz[rows]
+        return masked
 
     @property
     def epsg(self) -> int | None:
@@ -132,14 +177,17 @@ class PointCloud:
     def __reduce__(self) -> tuple[Any, ...]:
         if self._cloud.has_waveforms():
             raise TypeError("a cloud with waveforms cannot be pickled; send its path instead")
-        return PointCloud, (self.xyz, dict(self.attributes)), (self.epsg, self.wkt)
+        state = self.epsg, self.wkt, *self._cloud.frame()
+        return PointCloud, (self.xyz, dict(self.attributes)), state
 
-    def __setstate__(self, state: tuple[int | None, str | None]) -> None:
-        epsg, wkt = state
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        epsg, wkt, *frame = state
         if epsg is not None:
             self._cloud.set_epsg(epsg)
         if wkt is not None:
             self._cloud.set_wkt(wkt)
+        if frame:
+            self._cloud.set_frame(*frame)
 
 
 def check_frames(points: Array, others: Array, name: str) -> None:
@@ -180,10 +228,22 @@ def existing(path: Path) -> bytes:
     return os.fsencode(path)
 
 
-def read(path: Path) -> PointCloud:
-    """Reads LAS, LAZ, COPC, PLY, NPY or text. What the reader left out or assumed is a warning."""
+def read(
+    path: Path, *, units: str | None = None, up: Axis | None = None, keep_all_points: bool = False
+) -> PointCloud:
+    """Reads LAS, LAZ, COPC, PLY, NPY, PTX or text. What the reader assumed is a warning.
+
+    The cloud holds every row of the file, in the file's coordinates. Ops, features and models
+    measure it in metres.
+
+    Args:
+        units: In place of the file's own: "m", "ft", "us-ft", "cm", "mm" or "deg"; or horizontal
+            and vertical, as in "m,ft".
+        up: The file's vertical axis, if it is not z.
+        keep_all_points: Whether withheld points, noise (classes 7 and 18) and duplicates count.
+    """
     cloud = PointCloud.__new__(PointCloud)
-    cloud._cloud = _native.read(existing(path))
+    cloud._cloud = _native.read(existing(path), units or "", up or "z", bool(keep_all_points))
     for warning in cloud._cloud.warnings():
         warnings.warn(warning, stacklevel=2)
     return cloud

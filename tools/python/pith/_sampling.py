@@ -11,6 +11,7 @@ from . import _native
 from ._arrays import Array, Library, library_of
 from ._batches import Batch, clouds_of
 from ._options import choice, is_several, real, whole
+from ._point_cloud import PointCloud
 
 Padding: TypeAlias = Literal["none", "repeat"]
 
@@ -141,6 +142,7 @@ def ngfps(
 
 def _averaged(
     op: Callable[..., None],
+    points: Array,
     begun: tuple[Library, Batch, int, bool],
     options: tuple[int, ...],
     return_labels: bool,
@@ -151,6 +153,8 @@ def _averaged(
     op(library.link, clouds, count, repeat, *options, means, labels)
     if clouds.origins is not None:
         means = means + clouds.origins.reshape((*clouds.outer, 1, 3))
+    if isinstance(points, PointCloud):
+        means = points._converted(means, to_metres=False)
     return library.results(means, labels)
 
 
@@ -168,7 +172,7 @@ def grid_average_sample(
         return_labels: Also return the row that each point went into, or -1.
     """
     begun = _begin(points, count, offsets, pad)
-    return _averaged(_native.grid_average_sample, begun, (), return_labels)
+    return _averaged(_native.grid_average_sample, points, begun, (), return_labels)
 
 
 def kmeans_sample(
@@ -188,4 +192,4 @@ def kmeans_sample(
     """
     options = whole("iterations", iterations, 1, _INT32), _seed(seed)
     begun = _begin(points, count, offsets, pad)
-    return _averaged(_native.kmeans_sample, begun, options, return_labels)
+    return _averaged(_native.kmeans_sample, points, begun, options, return_labels)

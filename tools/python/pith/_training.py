@@ -81,8 +81,8 @@ def train(
         device: The GPU's number; by default the calling thread's current GPU.
         progress: Is called now and then with a task's name, its finished steps and all its steps.
             An exception that it raises stops the training.
-        **data: species, platform, leaf_state, min_trees, min_share, min_points, group_by, tree_id
-            and skip_bad, as the command's flags of those names.
+        **data: species, platform, leaf_state, min_trees, min_share, min_points, group_by, tree_id,
+            skip_bad, encoding, units, up and keep_all_points, as the command's flags.
     """
     if resume and output is None:
         raise ValueError("`resume` needs `output`")

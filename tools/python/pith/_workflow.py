@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, TypedDict
 
 from ._options import choice, real, whole
-from ._point_cloud import Path, encoded, existing
+from ._point_cloud import Axis, Path, encoded, existing
 
 Backend: TypeAlias = Literal["auto", "reference", "cpu", "cuda"]
 Progress: TypeAlias = Callable[[str, int, int], object]
@@ -33,6 +33,10 @@ class DataOptions(TypedDict, total=False):
     group_by: str | None
     tree_id: str | None
     skip_bad: bool
+    encoding: str | None
+    units: str | None
+    up: Axis | None
+    keep_all_points: bool
 
 
 def placement(backend: Backend, device: int | None) -> tuple[int, int]:
@@ -96,6 +100,10 @@ def data_options(
         "group_by": text("group_by", given.get("group_by")),
         "tree_id": text("tree_id", given.get("tree_id")),
         "skip_bad": bool(given.get("skip_bad")),
+        "encoding": text("encoding", given.get("encoding")),
+        "units": text("units", given.get("units")),
+        "up": choice("up", given.get("up") or "z", {axis: axis for axis in "xyz"}),
+        "keep_all_points": bool(given.get("keep_all_points")),
         "image": files(image),
     }
 

@@ -18,7 +18,7 @@ from laspy.vlrs.vlrlist import VLRList
 from laz_files import write_laz_files
 from side_by_side import best_milliseconds, parse_arguments, print_table, run_harness
 
-ROUNDS = 2
+ROUNDS = 3
 
 
 def compare(path: Path, options: argparse.Namespace, rest: list[str]) -> list[str]:

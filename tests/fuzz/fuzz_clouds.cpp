@@ -27,7 +27,7 @@ pith::PointCloud written_and_read(const Write& write) {
   write(file);
   std::fflush(file.stream());
   try {
-    return read_las(Input::open(file.temporary_path()));
+    return read_las(Input::open("/proc/self/fd/" + std::to_string(fileno(file.stream()))));
   } catch (const pith::Error& error) {
     std::fputs(error.what(), stderr);
     std::abort();

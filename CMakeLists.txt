@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(pith VERSION 0.1.0 DESCRIPTION "Point-cloud kernels and tree-species networks" LANGUAGES CXX)
+project(pith VERSION 0.2.0 DESCRIPTION "Point-cloud kernels and tree-species networks" LANGUAGES CXX)
 
 # A Python wheel holds the module alone.
 set(pith_standalone OFF)

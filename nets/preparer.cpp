@@ -128,12 +128,12 @@ Example Preparer::cached_example(const Tree& tree, std::uint64_t identity) {
   const std::filesystem::path file = cache_file(tree, identity ^ photo);
   try {
     Safetensors kept = read_safetensors(file);
-    if (kept.intact()) return {std::move(kept.arrays), identity, 0, photo};
+    if (kept.matches_checksum()) return {std::move(kept.arrays), identity, 0, photo};
   } catch (const Error&) {  // NOLINT(bugprone-empty-catch)
     // Absent or damaged: it is made again.
   }
   Safetensors made{prepare(tree)};
-  made.seal();
+  made.add_checksum();
   write_safetensors(file, made);
   return {std::move(made.arrays), identity, 0, photo};
 }

@@ -175,16 +175,17 @@ struct NormaliseGradient {
   }
 
   /// Takes a column's sums of g and of g * standard(x), where g is the gradient before the
-  /// activation. Accumulates the parameters' gradients. Writes both sums' means to `drift`, [2,
-  /// width]: batch norm's backward pass subtracts them from dx.
-  PITH_HOST_DEVICE void record_sums(int column, double sum, double weighted, float* drift) const {
+  /// activation. Accumulates the parameters' gradients. Writes both sums' means to
+  /// `gradient_means`, [2, width]: batch norm's backward pass subtracts them from dx.
+  PITH_HOST_DEVICE void record_sums(int column, double sum, double weighted,
+                                    float* gradient_means) const {
     if (dshift != nullptr) dshift[column] += static_cast<float>(sum);
     if (dgain != nullptr) dgain[column] += static_cast<float>(weighted);
     if (dbias != nullptr && !batch_moments) {
       dbias[column] += ColumnTransform(transform, column).scale * static_cast<float>(sum);
     }
-    drift[column] = static_cast<float>(sum / x.count);
-    drift[x.width + column] = static_cast<float>(weighted / x.count);
+    gradient_means[column] = static_cast<float>(sum / x.count);
+    gradient_means[x.width + column] = static_cast<float>(weighted / x.count);
   }
 };
 

@@ -71,7 +71,7 @@ ModelFile decode(Safetensors content) {
     fail(fmt::format("made by a newer pith: its format version is {}, and this one reads up to {}",
                      version, kModelFormatVersion));
   }
-  if (!content.intact()) fail("damaged: its content does not match its checksum");
+  if (!content.matches_checksum()) fail("damaged: its content does not match its checksum");
 
   ModelRecord record{
       .architecture = content.value("architecture"),
@@ -135,7 +135,7 @@ void write_model_file(const std::filesystem::path& path, ModelFile file) {
   // Signed, because not every reader of safetensors knows U64.
   content.arrays.set("training.trees",
                      std::vector<std::int64_t>(record.trees.begin(), record.trees.end()));
-  content.seal();
+  content.add_checksum();
   write_safetensors(path, content);
 }
 

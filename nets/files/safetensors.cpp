@@ -203,9 +203,9 @@ std::string Safetensors::value(std::string_view key) const {
   return found == metadata.end() ? "" : found->second;
 }
 
-void Safetensors::seal() { metadata[kChecksum] = checksum_of(*this); }
+void Safetensors::add_checksum() { metadata[kChecksum] = checksum_of(*this); }
 
-bool Safetensors::intact() const {
+bool Safetensors::matches_checksum() const {
   return value(kChecksum) == "none" || value(kChecksum) == checksum_of(*this);
 }
 

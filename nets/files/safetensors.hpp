@@ -22,9 +22,9 @@ struct Safetensors {
   [[nodiscard]] std::string value(std::string_view key) const;
 
   /// Adds the key "checksum": a hash of all the other keys and of the arrays.
-  void seal();
+  void add_checksum();
   /// Whether the checksum matches, or has been set to "none" by someone who edited the file.
-  [[nodiscard]] bool intact() const;
+  [[nodiscard]] bool matches_checksum() const;
 };
 
 /// Accepts integers of 8 to 64 bits, F32 and F64, and converts F16 and BF16 to F32. An error's

@@ -26,8 +26,8 @@ inline constexpr NumberSetting<float> kHeadDropout{"dropout", {0, 0.95}, "0.5",
 /// @param own      The network's own settings. Those of the input and of training are added.
 /// @param presets  Its values replace the shared ones.
 template <typename PointNetwork>
-Architecture point_architecture(std::string name, std::string summary, const SettingSpecs& own,
-                                const Presets& presets) {
+Architecture point_architecture(const std::string& name, const std::string& summary,
+                                const SettingSpecs& own, const Presets& presets) {
   // clang-format off
   const Presets shared{
       // setting        paper  fast           miniature
@@ -59,8 +59,8 @@ Architecture point_architecture(std::string name, std::string summary, const Set
         context, settings, std::vector<std::shared_ptr<Input>>{input},
         [=] { return std::make_unique<PointNetwork>(settings, *input, classes); });
   };
-  return {.name = std::move(name),
-          .summary = std::move(summary),
+  return {.name = name,
+          .summary = summary,
           .settings = own.with(PointInput::setting_specs()).with(Recipe::setting_specs()),
           .presets = shared.with(presets),
           .make = make};

@@ -227,7 +227,7 @@ TEST_F(ModelFiles, SayWhenTheyAreNewerOrForeign) {
   const auto complaint = [&](const std::string& key, const std::string& value) {
     Safetensors content = read_safetensors(folder_ / "good");
     content.metadata[key] = value;
-    content.seal();
+    content.add_checksum();
     write_safetensors(folder_ / "changed", content);
     return error_of(ErrorCode::bad_data, [&] { load_model(context_, folder_ / "changed"); });
   };
@@ -243,7 +243,7 @@ TEST_F(ModelFiles, FromBeforeASettingExistedTakeItsPaperValue) {
   train("good");
   Safetensors content = read_safetensors(folder_ / "good");
   content.metadata.erase("setting.views");
-  content.seal();
+  content.add_checksum();
   write_safetensors(folder_ / "older", content);
   EXPECT_EQ(load_model(context_, folder_ / "older").record.settings.text("views"), "1");
 }
@@ -318,7 +318,7 @@ TEST_F(Preparing, CachesByContentAndSettingsAndRemakesADamagedEntry) {
 
   Safetensors planted;
   planted.arrays.set("planted", std::vector{1.0F});
-  planted.seal();
+  planted.add_checksum();
   write_safetensors(entry, planted);
   EXPECT_EQ(prepare(tree).inputs, planted.arrays);
   fs::resize_file(entry, 20);

@@ -198,16 +198,19 @@ void sum_gradients(const tensor::NormaliseGradient& p, std::int64_t index, float
   }
 }
 
-void propagate_group(const tensor::NormaliseGradient& p, std::int64_t index, const float* drift) {
+void propagate_group(const tensor::NormaliseGradient& p, std::int64_t index,
+                     const float* gradient_means) {
   const RowGroup group(p.x, index);
   float* dx = p.dx;
   float* dresidual = p.dresidual;
   for (ColumnStep columns(p.x.width); columns; ++columns) {
     const Strip strip(group, columns, p.transform);
     const Upstream upstream(p, index, columns);
-    const Floats level = columns.load_or(drift, 0);
-    const Floats tilt = hn::Mul(columns.load_or(drift != nullptr ? drift + group.width : drift, 0),
-                                strip.inverse_deviation());
+    const Floats level = columns.load_or(gradient_means, 0);
+    const Floats tilt =
+        hn::Mul(columns.load_or(
+                    gradient_means != nullptr ? gradient_means + group.width : gradient_means, 0),
+                strip.inverse_deviation());
     Floats total = hn::Zero(kFloats);
     for (int j = 0; j < group.size; ++j) {
       const Floats centred = strip.centred(j);
@@ -244,9 +247,9 @@ class Chunks {
         count_(std::clamp<std::int64_t>(x.count * x.width / 16384, 1, 128)),
         stride_(round_up(2 * x.width, 32)),
         sums_(cutter.take<float>(count_ * stride_)),
-        drift_(cutter.take<float>(2 * x.width)) {}
+        gradient_means_(cutter.take<float>(2 * x.width)) {}
 
-  [[nodiscard]] float* drift() const { return drift_; }
+  [[nodiscard]] float* gradient_means() const { return gradient_means_; }
 
   /// Calls visit(group, chunk).
   template <typename Visit>
@@ -280,7 +283,7 @@ class Chunks {
   std::int64_t count_;
   std::int64_t stride_;
   float* sums_;
-  float* drift_;
+  float* gradient_means_;
 };
 
 Chunks chunks_of(const tensor::Rows& x, const Cpu& backend) {
@@ -318,7 +321,7 @@ void propagate(tensor::NormaliseGradient p, const Cpu& backend) {
           (p, group, to, kept);
         },
         [&](int column, double sum, double weighted) {
-          p.record_sums(column, sum, weighted, chunks.drift());
+          p.record_sums(column, sum, weighted, chunks.gradient_means());
         });
     if (kept != nullptr) {
       p.dy = kept;
@@ -328,7 +331,7 @@ void propagate(tensor::NormaliseGradient p, const Cpu& backend) {
   }
   if (p.dx == nullptr) return;
   chunks.for_each_group(backend, [&](auto group, auto /*chunk*/) {
-    PITH_DISPATCH(propagate_group)(p, group, p.batch_moments ? chunks.drift() : nullptr);
+    PITH_DISPATCH(propagate_group)(p, group, p.batch_moments ? chunks.gradient_means() : nullptr);
   });
 }
 

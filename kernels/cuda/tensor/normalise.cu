@@ -26,12 +26,12 @@ struct Chunks {
         count(static_cast<int>(std::min<std::int64_t>(ceil_div<std::int64_t>(x.groups(), kWarps),
                                                       ceil_div(1024, tiles)))),
         sums(cutter.take<float2>(std::int64_t{count} * x.width)),
-        drift(cutter.take<float>(2 * x.width)) {}
+        gradient_means(cutter.take<float>(2 * x.width)) {}
 
   int tiles;
   int count;
   float2* sums;  ///< [width, count]
-  float* drift;
+  float* gradient_means;
 };
 
 __device__ float2 sum_group(const ColumnMoments& p, std::int64_t index, int column) {
@@ -96,7 +96,7 @@ __global__ void __launch_bounds__(kThreads) record_columns(const Problem p, cons
   if constexpr (std::is_same_v<Problem, ColumnMoments>) {
     p.record_sums(column, first, second);
   } else {
-    p.record_sums(column, first, second, chunks.drift);
+    p.record_sums(column, first, second, chunks.gradient_means);
   }
 }
 
@@ -156,14 +156,14 @@ __global__ void __launch_bounds__(kThreads, 4) pool_groups(const Normalise p) {
 }
 
 __global__ void __launch_bounds__(kThreads)
-    transform_groups_backward(const NormaliseGradient p, const float* drift) {
+    transform_groups_backward(const NormaliseGradient p, const float* gradient_means) {
   const std::int64_t index = grid_thread() / p.x.width;
   if (index >= p.x.groups()) return;
   const int column = static_cast<int>(grid_thread() - index * p.x.width);
   const ColumnTransform f(p.transform, column);
   const RowGroup group(p.x, index);
-  const float level = p.batch_moments ? drift[column] : 0;
-  const float tilt = p.batch_moments ? drift[p.x.width + column] : 0;
+  const float level = p.batch_moments ? gradient_means[column] : 0;
+  const float tilt = p.batch_moments ? gradient_means[p.x.width + column] : 0;
   float total = 0;
   for (int first = 0; first < group.size; first += kInFlight) {
     float x[kInFlight] = {};
@@ -208,9 +208,11 @@ void run(const Normalise& problem, const Cuda& backend) {
 }
 
 void run(const NormaliseGradient& problem, const Cuda& backend) {
-  const float* drift = problem.needs_sums() ? sum_columns(problem, backend).drift : nullptr;
+  const float* gradient_means =
+      problem.needs_sums() ? sum_columns(problem, backend).gradient_means : nullptr;
   if (problem.dx == nullptr) return;
-  launch(backend, thread_for_each_strip(problem.x), transform_groups_backward, problem, drift);
+  launch(backend, thread_for_each_strip(problem.x), transform_groups_backward, problem,
+         gradient_means);
 }
 
 }  // namespace pith::kernels::tensor

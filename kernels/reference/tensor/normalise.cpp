@@ -51,7 +51,7 @@ void run(const Normalise& problem, Reference /*backend*/) {
 
 void run(const NormaliseGradient& problem, Reference /*backend*/) {
   const Rows& rows = problem.x;
-  std::vector<float> drift(2 * rows.width);
+  std::vector<float> gradient_means(2 * rows.width);
   for (int column = 0; column < rows.width; ++column) {
     const ColumnTransform f(problem.transform, column);
     const std::vector<float> x = column_of(rows, column);
@@ -64,7 +64,7 @@ void run(const NormaliseGradient& problem, Reference /*backend*/) {
       sum += g[r];
       weighted += double{g[r]} * f.standard(x[r]);
     }
-    problem.record_sums(column, sum, weighted, drift.data());
+    problem.record_sums(column, sum, weighted, gradient_means.data());
     if (problem.dx == nullptr) continue;
 
     for (std::int64_t r = 0; r < rows.count; ++r) {

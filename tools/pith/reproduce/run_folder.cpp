@@ -26,7 +26,7 @@ constexpr const char* kProgressFile = "spent.safetensors";
 std::optional<nets::Safetensors> read_if_intact(const fs::path& file) {
   try {
     nets::Safetensors content = nets::read_safetensors(file);
-    if (content.intact()) return content;
+    if (content.matches_checksum()) return content;
   } catch (const Error&) {  // NOLINT(bugprone-empty-catch)
     // Absent or damaged: the work is done again.
   }
@@ -34,7 +34,7 @@ std::optional<nets::Safetensors> read_if_intact(const fs::path& file) {
 }
 
 void write_sealed(const fs::path& file, nets::Safetensors content) {
-  content.seal();
+  content.add_checksum();
   nets::write_safetensors(file, content);
 }
 

@@ -86,6 +86,8 @@ ForcedInstructionSet::ForcedInstructionSet(const InstructionSet& set)
   selection().select(set);
 }
 
+// The constructor has already made the selection, so nothing here can throw.
+// NOLINTNEXTLINE(bugprone-exception-escape)
 ForcedInstructionSet::~ForcedInstructionSet() { selection().select(previous_); }
 
 }  // namespace pith::kernels::cpu

@@ -29,6 +29,12 @@ bool same_name(std::string_view a, std::string_view b) {
   }
 }
 
+Attribute::Attribute(const Attribute& other) = default;
+Attribute::Attribute(Attribute&& other) noexcept = default;
+Attribute& Attribute::operator=(const Attribute& other) = default;
+Attribute& Attribute::operator=(Attribute&& other) noexcept = default;
+Attribute::~Attribute() = default;
+
 Attribute::Attribute(std::string attribute_name, ScalarType type, std::size_t size)
     : name(std::move(attribute_name)), type_(type), bytes_(size * size_of(type)) {
   formats::prefer_huge_pages(bytes_.data(), bytes_.size());

@@ -63,6 +63,13 @@ class Attribute {
  public:
   Attribute() = default;
 
+  // Out of line, since a lightly optimised caller would copy and destroy the values byte by byte.
+  Attribute(const Attribute& other);
+  Attribute(Attribute&& other) noexcept;
+  Attribute& operator=(const Attribute& other);
+  Attribute& operator=(Attribute&& other) noexcept;
+  ~Attribute();
+
   /// Room for `size` values, which the caller must fill.
   Attribute(std::string attribute_name, ScalarType type, std::size_t size);
 

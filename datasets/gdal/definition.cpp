@@ -125,8 +125,13 @@ Definition define(const Scope& gdal, const System& system) {
   if (!projected && !result.units.degrees) return result;
 
   result.horizontal_wkt = export_wkt(handle, "WKT2");
-  const char* authority = gdal->OSRGetAuthorityName(handle, nullptr);
-  const char* code = gdal->OSRGetAuthorityCode(handle, nullptr);
+  // Some scanners' software adds a height axis to a projection, and removing it also drops the
+  // code.
+  const bool lost_code = projected && gdal->OSRGetAuthorityCode(handle, nullptr) == nullptr;
+  OGRSpatialReferenceH named = lost_code ? system.get() : handle;
+  const char* node = lost_code ? "PROJCS" : nullptr;
+  const char* authority = gdal->OSRGetAuthorityName(named, node);
+  const char* code = gdal->OSRGetAuthorityCode(named, node);
   if (authority != nullptr && code != nullptr && std::string_view(authority) == "EPSG") {
     const long number = std::strtol(code, nullptr, 10);
     if (number > 0 && number != kUserDefined) result.epsg = static_cast<int>(number);

@@ -60,6 +60,9 @@ TEST(CoordinateSystem, TakesTheCodeOfTheProjectionAndNotOfItsParts) {
       from_wkt(R"(COMPD_CS["a",)" + zone_17("500000", metre + R"(,AUTHORITY["EPSG","26917"])") +
                R"(,VERT_CS["h",VERT_DATUM["d",2005],)" + metre + R"(],AUTHORITY["EPSG","1"]])");
   EXPECT_EQ(compound.epsg(), 26917);
+  const std::string axes = R"(,AXIS["E",EAST],AXIS["N",NORTH],AXIS["Height",UP])";
+  EXPECT_EQ(from_wkt(zone_17("500000", metre + axes + R"(,AUTHORITY["EPSG","26917"])")).epsg(),
+            26917);
   EXPECT_EQ(from_wkt(zone_17("1000", metre)).epsg(), std::nullopt);
   EXPECT_EQ(name_of(CoordinateSystem::from_epsg(32632)), "WGS 84 / UTM zone 32N (EPSG:32632)");
 }

@@ -16,8 +16,9 @@ pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="it reads
 
 VECTOR_FUNCTION = re.compile(r"\bN_(AVX3|AVX2|SCALAR|EMU128)::")
 COPIES = {"memcpy", "memmove"}
-# Copying rows is all that gather does, and cluster_list calls std::sort.
-MAY_COPY = re.compile(r"::(gather|cluster_list|bisect)\(")
+# Copying rows is all that gather does, and cluster_list calls std::sort. describe_rows transposes
+# rows, which with one lane is a copy.
+MAY_COPY = re.compile(r"(::gather|::cluster_list|::bisect|N_SCALAR::describe_rows)\(")
 
 
 def output_of(*command):

@@ -97,7 +97,9 @@ TEST(TreeFeatures, AreFiniteForAPointALineAndAPlane) {
   for (const std::vector<double>& xyz :
        {std::vector<double>(15, 2.0), std::vector<double>{0, 0, 0, 1, 1, 1, 2, 2, 2, 3, 3, 3},
         std::vector<double>{0, 0, 0, 1, 0, 0, 0, 1, 0, 1, 1, 0, NAN, 0, 0}}) {
-    const Measured flat(PointCloud::from_coordinates(xyz), kEverySet);
+    PointCloud cloud = PointCloud::from_coordinates(xyz);
+    cloud.keep_all_points = true;  // Or the five copies of one point would count as one.
+    const Measured flat(cloud, kEverySet);
     EXPECT_EQ(flat["crown_volume"], 0);
     EXPECT_TRUE(std::ranges::all_of(flat.all.values, [](float v) { return std::isfinite(v); }));
   }

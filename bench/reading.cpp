@@ -106,6 +106,7 @@ class ReadingBenchmark : public Harness {
     const std::vector<std::string> files =
         inputs_.from_files() ? inputs_.files() : write_synthetic(seed);
     std::vector<Row> rows;
+    rows.reserve(files.size());
     for (const fs::path path : files) {
       rows.push_back({"read", "cpu", path.filename(), context,
                       [=] { return read_trial(path, context->threads()); }});

@@ -36,6 +36,9 @@ inline const Settings& settings() {
       read->seed = std::strtoull(text, nullptr, 10);
     }
     read->devices = std::min(number("PITH_EXECUTOR_DEVICES").value_or(kMaxDevices), kMaxDevices);
+    if (const char* visible = std::getenv("CUDA_VISIBLE_DEVICES"); visible && *visible == 0) {
+      read->devices = 0;
+    }
     read->driver_version = number("PITH_EXECUTOR_DRIVER");
     read->capability = number("PITH_EXECUTOR_CAPABILITY");
     read->runs_at_once = number("CUDA_LAUNCH_BLOCKING") == 1;

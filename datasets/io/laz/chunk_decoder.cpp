@@ -9,6 +9,7 @@ namespace {
 class PointwiseDecoder final : public ChunkDecoder {
  public:
   PointwiseDecoder(std::string_view chunk, const Items& items)
+      // NOLINTNEXTLINE(bugprone-suspicious-stringview-data-usage): one record, which is no text.
       : decoder_(chunk.substr(items.record_size)), chunk_(chunk.data(), items, decoder_) {}
 
   void decode(char* records, std::size_t count) override { chunk_.code(records, count); }
@@ -36,6 +37,7 @@ std::vector<Layer<RangeDecoder>> open_layers(std::string_view chunk, const Items
 class LayeredDecoder final : public ChunkDecoder {
  public:
   LayeredDecoder(std::string_view chunk, const Items& items)
+      // NOLINTNEXTLINE(bugprone-suspicious-stringview-data-usage): one record, which is no text.
       : layers_(open_layers(chunk, items)), chunk_(chunk.data(), items, layers_.data()) {}
 
   void decode(char* records, std::size_t count) override { chunk_.code(records, count); }

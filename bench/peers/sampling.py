@@ -14,6 +14,7 @@ import torch_quickfps
 from side_by_side import (
     OURS,
     Points,
+    best_in_turns,
     best_milliseconds,
     our_cells,
     parse_arguments,
@@ -30,15 +31,13 @@ def quickfps(points: Points, count: int, height: int) -> object:
     return torch_quickfps.sample_idx(torch.from_numpy(points), count, height, start_idx=0)
 
 
-def at_best_height(
+def best_height(
     peer: Callable[[Points, int, int], object], points: Points, count: int, repeats: int
-) -> tuple[float, int]:
+) -> int:
     heights = [height for height in range(3, 12) if 2**height <= len(points) // 4] or [1]
     heights.sort(key=lambda height: best_milliseconds(partial(peer, points, count, height), 1))
-    return min(
-        (best_milliseconds(partial(peer, points, count, height), repeats), height)
-        for height in heights[:3]
-    )
+    times = best_in_turns([partial(peer, points, count, height) for height in heights[:3]], repeats)
+    return heights[times.index(min(times))]
 
 
 def main() -> None:
@@ -53,18 +52,21 @@ def main() -> None:
             continue
         points = run.inputs[name]
         count = min(int(sizes.split("->")[1]), len(points))
-        peers = [
-            at_best_height(peer, points, count, options.repeats) for peer in (kd_line, quickfps)
+        heights = {
+            peer: best_height(peer, points, count, options.repeats) for peer in (kd_line, quickfps)
+        }
+        calls: list[Callable[[], object]] = [
+            *(partial(peer, points, count, height) for peer, height in heights.items()),
+            partial(pith.farthest_point_sample, points, count),
+            partial(pith.tree_fps, points, count),
         ]
-        ours, tree_fps = (
-            best_milliseconds(partial(sample, points, count), options.repeats)
-            for sample in (pith.farthest_point_sample, pith.tree_fps)
-        )
+        *times, ours, tree_fps = best_in_turns(calls, options.repeats, each=3)
+        peers = list(zip(times, heights.values(), strict=True))
         lines.append(
             [
                 f"{name} {sizes}",
                 *(f"{time:.2f} (height {height})" for time, height in peers),
-                *our_cells([time for time, _ in peers], ours, from_cpp),
+                *our_cells(times, ours, from_cpp),
                 f"{tree_fps:.3f}",
             ]
         )

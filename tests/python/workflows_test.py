@@ -32,6 +32,14 @@ def folder(trees):
     return trees[0].parents[1]
 
 
+@pytest.fixture(autouse=True)
+def ctrl_c_interrupts():
+    """A shell starts background jobs with SIGINT ignored, and Python then leaves it so."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
 def press_ctrl_c():
     signal.pthread_kill(threading.get_ident(), signal.SIGINT)
 

@@ -14,7 +14,6 @@
 namespace pith::test {
 namespace {
 
-using testing::ElementsAre;
 using testing::HasSubstr;
 
 constexpr std::array kPickingSamplers = {at_random, by_nonuniform_grid, by_ngfps};

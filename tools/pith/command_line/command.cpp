@@ -188,7 +188,7 @@ std::string with_flag_names(std::string_view message) {
   std::string text(message);
   if (text.find('`') == std::string::npos) return text;
   for (const auto& [option, flag] : flags_by_option()) {
-    text = CLI::detail::find_and_replace(text, '`' + option + '`', flag);
+    text = CLI::detail::find_and_replace(text, fmt::format("`{}`", option), flag);
   }
   return text;
 }

@@ -48,12 +48,13 @@ pith_compile_quickly(-O2 SOURCES
 
 pith_add_part(datasets io PRECOMPILED
   SOURCES
-    io/added_attribute.cpp io/cloud_output.cpp io/las/point_layout.cpp io/las/writer.cpp
-    io/laz/encoder.cpp io/laz/range_encoder.cpp io/npy/writer.cpp io/ply/writer.cpp
-    io/text/writer.cpp
+    io/added_attribute.cpp io/cloud_output.cpp io/cloud_parts.cpp
+    io/las/point_layout.cpp io/las/writer.cpp io/laz/encoder.cpp io/laz/range_encoder.cpp
+    io/npy/writer.cpp io/ply/writer.cpp io/text/writer.cpp
   PUBLIC pith_datasets_readers)
 pith_compile_quickly(-Og SOURCES
-  io/added_attribute.cpp io/cloud_output.cpp io/las/writer.cpp io/npy/writer.cpp io/ply/writer.cpp)
+  io/added_attribute.cpp io/cloud_output.cpp io/cloud_parts.cpp io/las/writer.cpp
+  io/npy/writer.cpp io/ply/writer.cpp)
 pith_compile_quickly(-O1 SOURCES io/text/writer.cpp)
 pith_compile_quickly(-O2 SOURCES io/las/point_layout.cpp io/laz/encoder.cpp)
 

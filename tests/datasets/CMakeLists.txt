@@ -2,8 +2,8 @@ pith_add_program(cloud_probe SOURCES io/cloud_probe.cpp LIBRARIES pith_datasets_
 target_compile_options(cloud_probe PRIVATE -O0)
 
 pith_add_test(cloud_formats_test
-  SOURCES core/point_cloud_test.cpp io/cloud_file_test.cpp io/ptx_test.cpp io/text_test.cpp
-          io/units_test.cpp
+  SOURCES core/point_cloud_test.cpp io/cloud_file_test.cpp io/cloud_parts_test.cpp
+          io/ptx_test.cpp io/text_test.cpp io/units_test.cpp
   LIBRARIES pith_datasets_io)
 
 pith_add_test(coordinate_system_test

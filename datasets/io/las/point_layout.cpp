@@ -81,8 +81,11 @@ std::pair<double, double> range_of(const Attribute& grid) {
 
 }  // namespace
 
-PointLayout::PointLayout(const PointCloud& cloud)
-    : cloud_(cloud), format_(choose_format()), record_size_(format().size()) {
+PointLayout::PointLayout(const PointCloud& cloud, Of extent)
+    : cloud_(cloud),
+      is_part_(extent == Of::part_of_file),
+      format_(choose_format()),
+      record_size_(format().size()) {
   for (const Attribute& axis : cloud.coordinates) {
     const bool on_grid = axis.type() == ScalarType::i32 && !axis.no_data;
     columns_.push_back(
@@ -154,7 +157,7 @@ int PointLayout::choose_format() const {
 double PointLayout::colour_factor(std::string_view field) const {
   std::vector<std::string_view> channels = {"red", "green", "blue"};
   if (field == "nir") channels = {field};
-  if (std::ranges::count(channels, field) == 0) return 1;
+  if (is_part_ || std::ranges::count(channels, field) == 0) return 1;
   double brightest = 0;
   bool integers = true;
   for (const std::string_view name : channels) {
@@ -193,7 +196,9 @@ const Attribute& PointLayout::gather_packets() {
 }
 
 void PointLayout::add_field(const StandardField& field, const Attribute* attribute) {
-  if (field.name == "wavepacket_offset" && cloud_.has_waveforms()) attribute = &gather_packets();
+  if (field.name == "wavepacket_offset" && cloud_.has_waveforms() && !is_part_) {
+    attribute = &gather_packets();
+  }
   if (attribute == nullptr) {
     // The format counts returns from 1.
     if (field.name != "return_number" && field.name != "number_of_returns") return;
@@ -204,7 +209,9 @@ void PointLayout::add_field(const StandardField& field, const Attribute* attribu
     widened.scale = factor;
     attribute = &keep(std::move(widened));
   }
-  if (!fits_field(*attribute, field)) {
+  const bool may_fit =
+      !is_part_ || stored_alike(*attribute, field) || field.type == ScalarType::f64;
+  if (!may_fit || !fits_field(*attribute, field)) {
     add_extra_bytes(*attribute, fmt::format("{}{}", kExactPrefix, field.name));
   }
   if (!stored_alike(*attribute, field)) {

@@ -17,7 +17,14 @@ namespace pith::las {
 /// rest. It refers to the cloud's columns.
 class PointLayout {
  public:
-  explicit PointLayout(const PointCloud& cloud);
+  enum class Of {
+    whole_cloud,
+    /// All parts of a LAS file must get one layout, so the columns' types decide and not their
+    /// values. The offsets of wave packets stay as they are.
+    part_of_file,
+  };
+
+  explicit PointLayout(const PointCloud& cloud, Of extent = Of::whole_cloud);
   PointLayout(const PointLayout&) = delete;
   PointLayout& operator=(const PointLayout&) = delete;
 
@@ -42,6 +49,7 @@ class PointLayout {
   void add_extra_bytes(const Attribute& attribute, const std::string& name);
 
   const PointCloud& cloud_;
+  bool is_part_;
   int format_;
   std::size_t record_size_;
   std::vector<formats::PackedColumn> columns_;

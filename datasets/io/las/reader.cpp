@@ -1,4 +1,5 @@
 /// Reads LAS and LAZ files: the header, the fields of the points, and their waveforms.
+#include <pith/datasets/io/las/reader.hpp>
 
 #include <algorithm>
 #include <cmath>
@@ -8,8 +9,6 @@
 #include <pith/datasets/io/columns.hpp>
 #include <pith/datasets/io/formats.hpp>
 #include <pith/datasets/io/las/point_format.hpp>
-#include <pith/datasets/io/las/variable_records.hpp>
-#include <pith/datasets/io/laz/chunks.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
 
 namespace pith::las {
@@ -214,74 +213,6 @@ std::size_t count_plain_points(const Header& header, std::string_view area,
   return counted;
 }
 
-// Room for the values of the fields, and where each lies in a record.
-struct Columns {
-  std::vector<Attribute> values;
-  std::vector<Place> places;
-
-  Columns(const std::vector<Field>& fields, std::size_t count) {
-    for (const Field& field : fields) {
-      values.push_back(field.prototype.with_size(count));
-      places.push_back(field.place);
-    }
-  }
-};
-
-void check_size(const Input& input, const std::vector<Field>& fields, std::size_t count) {
-  std::size_t bytes_per_point = 0;
-  for (const Field& field : fields) bytes_per_point += size_of(field.prototype.type());
-  input.check_size(count, fields.size() - 3, bytes_per_point);
-}
-
-std::vector<Attribute> read_plain_points(const Input& input, const Header& header,
-                                         const VariableRecords& records,
-                                         const std::vector<Field>& fields,
-                                         std::vector<std::string>& warnings) {
-  const std::string_view area = points_area(header, input.bytes, records.end_of_points());
-  const std::size_t count = count_plain_points(header, area, warnings);
-  check_size(input, fields, count);
-  Columns columns(fields, count);
-  unpack_all(input, area.substr(0, count * header.point_size), header.point_size, columns.places,
-             columns.values);
-  return std::move(columns.values);
-}
-
-std::vector<Attribute> read_compressed_points(const Input& input, const Header& header,
-                                              const VariableRecords& records,
-                                              const std::vector<Field>& fields,
-                                              std::vector<std::string>& warnings) {
-  const std::string_view laz_record = records.find(kLazUser, kLazRecord);
-  if (laz_record.empty()) {
-    bad_data("the points are marked as compressed, but there is no LASzip record");
-  }
-  const auto decode = [&](std::size_t count) {
-    const laz::Chunks chunks(input, laz_record, header.points_offset,
-                             PointFormat::of(header.point_format & kPointFormatMask),
-                             header.point_size, count);
-    check_size(input, fields, chunks.point_count());
-    chunks.verify_if_implausible();
-    Columns columns(fields, chunks.point_count());
-    chunks.decode(columns.places, columns.values);
-    return std::move(columns.values);
-  };
-  try {
-    return decode(header.point_count);
-  } catch (const Error& error) {
-    if (error.code() != ErrorCode::bad_data) throw;
-    // Compressed data decodes to its end only with the right count.
-    for (const std::size_t count : other_counts(header)) {
-      try {
-        std::vector<Attribute> columns = decode(count);
-        warnings.push_back(miscount_warning(header.point_count, count));
-        return columns;
-      } catch (const Error&) {
-        continue;  // The first error is the one to report.
-      }
-    }
-    throw;
-  }
-}
-
 // The bytes that wave packet offsets count from: a record in the file, or the .wdp file beside it.
 Input open_packets(const Input& input, const Header& header) {
   const std::uint64_t start = header.waveforms_offset;
@@ -349,38 +280,105 @@ void read_waveforms(const Input& input, const Header& header, const VariableReco
 }
 
 }  // namespace
-}  // namespace pith::las
 
-namespace pith::formats {
-
-PointCloud read_las(const Input& input) {
-  using namespace las;
-  const Header header = read_header(input.bytes);
-  const int format = header.point_format & kPointFormatMask;
-  const bool compressed = header.point_format != format;
-
-  PointCloud cloud;
-  const VariableRecords records(input.bytes, header, cloud.warnings);
-  std::vector<Field> fields = lay_out_fields(header, records, cloud.warnings);
+Reader::Reader(const Input& input)
+    : input_(input),
+      header_(read_header(input.bytes)),
+      records_(input.bytes, header_, empty_.warnings) {
+  const int format = header_.point_format & kPointFormatMask;
+  const bool compressed = header_.point_format != format;
+  std::vector<Field> fields = lay_out_fields(header_, records_, empty_.warnings);
   const std::size_t standard_count = standard_fields(format).size();
   restore_exact_values(fields, 3 + standard_count);
-  const auto read_points = compressed ? read_compressed_points : read_plain_points;
-  std::vector<Attribute> columns = read_points(input, header, records, fields, cloud.warnings);
-  std::move(columns.begin(), columns.begin() + 3, cloud.coordinates.begin());
-  std::vector<std::string> names;
-  for (auto column = columns.begin() + 3; column != columns.end(); ++column) {
-    column->name = unique_name(column->name, names);
-    cloud.attributes.push_back(std::move(*column));
+  if (compressed) {
+    open_chunks();
+  } else {
+    plain_records_ = points_area(header_, input.bytes, records_.end_of_points());
+    size_ = count_plain_points(header_, plain_records_, empty_.warnings);
   }
+  input.check_size(0, fields.size() - 3, 0);
 
+  std::vector<std::string> names;
+  for (auto& [prototype, place] : fields) {
+    if (places_.size() < 3) {
+      empty_.coordinates[places_.size()] = std::move(prototype);
+    } else {
+      prototype.name = unique_name(prototype.name, names);
+      empty_.attributes.push_back(std::move(prototype));
+    }
+    places_.push_back(place);
+  }
   names.erase(names.begin(), names.begin() + static_cast<std::ptrdiff_t>(standard_count));
-  cloud.las_metadata = std::make_shared<Metadata>(Metadata{header, records.to_keep(), names});
-  cloud.crs = records.coordinate_system(cloud.warnings);
-  cloud.standard_gps_time = (header.global_encoding & Header::kStandardGpsTime) != 0;
-  cloud.format = fmt::format("{} 1.{}, point format {}", compressed ? "LAZ" : "LAS",
-                             +header.version_minor, format);
-  if (PointFormat::of(format).wave_packet) read_waveforms(input, header, records, cloud);
+  empty_.las_metadata = std::make_shared<Metadata>(Metadata{header_, records_.to_keep(), names});
+  empty_.crs = records_.coordinate_system(empty_.warnings);
+  empty_.standard_gps_time = (header_.global_encoding & Header::kStandardGpsTime) != 0;
+  empty_.format = fmt::format("{} 1.{}, point format {}", compressed ? "LAZ" : "LAS",
+                              +header_.version_minor, format);
+}
+
+void Reader::open_chunks() {
+  const std::string_view laz_record = records_.find(kLazUser, kLazRecord);
+  if (laz_record.empty()) {
+    bad_data("the points are marked as compressed, but there is no LASzip record");
+  }
+  const std::vector<std::size_t> others = other_counts(header_);
+  const auto open = [&](std::size_t count) {
+    chunks_.emplace(input_, laz_record, +header_.points_offset,
+                    PointFormat::of(header_.point_format & kPointFormatMask), +header_.point_size,
+                    count);
+    size_ = chunks_->point_count();
+    // The last chunk decodes to its end only with the right count.
+    if (!others.empty() && size_ > 0 && largest_chunk() <= kMaxCloudPoints) {
+      chunks_->decode(size_ - 1, 1, {}, {}, 1);
+    }
+  };
+  try {
+    open(header_.point_count);
+  } catch (const Error& error) {
+    if (error.code() != ErrorCode::bad_data) throw;
+    for (const std::size_t count : others) {
+      try {
+        open(count);
+        empty_.warnings.push_back(miscount_warning(header_.point_count, count));
+        return;
+      } catch (const Error&) {
+        continue;  // The first error is the one to report.
+      }
+    }
+    throw;
+  }
+}
+
+PointCloud Reader::read(std::size_t first, std::size_t count, int threads) const {
+  PointCloud cloud = empty_;
+  std::vector<Attribute> columns(cloud.coordinates.begin(), cloud.coordinates.end());
+  columns.insert(columns.end(), cloud.attributes.begin(), cloud.attributes.end());
+  std::size_t bytes_per_point = 0;
+  for (const Attribute& column : columns) bytes_per_point += size_of(column.type());
+  input_.check_size(count, cloud.attributes.size(), bytes_per_point);
+  if (chunks_ && count == size_) chunks_->verify_if_implausible();
+  for (Attribute& column : columns) column = column.with_size(count);
+
+  if (chunks_) {
+    chunks_->decode(first, count, places_, columns, threads);
+  } else {
+    Input input = input_;
+    input.threads = threads;
+    const std::size_t stride = header_.point_size;
+    unpack_all(input, plain_records_.substr(first * stride, count * stride), stride, places_,
+               columns);
+  }
+  std::move(columns.begin(), columns.begin() + 3, cloud.coordinates.begin());
+  std::move(columns.begin() + 3, columns.end(), cloud.attributes.begin());
+  if (PointFormat::of(header_.point_format & kPointFormatMask).wave_packet) {
+    read_waveforms(input_, header_, records_, cloud);
+  }
   return cloud;
 }
 
-}  // namespace pith::formats
+}  // namespace pith::las
+
+pith::PointCloud pith::formats::read_las(const Input& input) {
+  const las::Reader reader(input);
+  return reader.read(0, reader.size(), input.threads);
+}

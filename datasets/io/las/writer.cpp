@@ -1,16 +1,19 @@
 /// Writes LAS and LAZ files: the header and the variable-length records around the points, which
 /// point_layout.hpp lays out. What a LAS source said about itself is kept.
+#include <pith/datasets/io/las/writer.hpp>
 
 #include <algorithm>
 #include <chrono>
+#include <cstdio>
 #include <limits>
+#include <optional>
 
 #include <pith/datasets/core/bytes.hpp>
+#include <pith/datasets/core/parallel.hpp>
 #include <pith/datasets/io/formats.hpp>
 #include <pith/datasets/io/las/metadata.hpp>
 #include <pith/datasets/io/las/point_layout.hpp>
 #include <pith/datasets/io/laz/encoder.hpp>
-#include <pith/datasets/io/output_file.hpp>
 
 namespace pith::las {
 namespace {
@@ -54,14 +57,33 @@ void set_date_to_today(Header& header) {
   header.creation_day = (today - sys_days(this_year / January / 1)).count() + 1;
 }
 
+// The records of some points as a file holds them, and what its header must say about them.
+struct EncodedPoints {
+  Header header{};
+  std::vector<std::string> chunks;
+
+  EncodedPoints(const PointCloud& cloud, const PointLayout& layout, bool compressed, int threads) {
+    layout.describe(header);
+    const std::size_t stride = layout.record_size();
+    if (compressed) {
+      chunks = laz::compress(layout.columns(), cloud.size(), {layout.format(), stride}, threads);
+    } else {
+      pack(layout.columns(), 0, cloud.size(), stride,
+           chunks.emplace_back(cloud.size() * stride, '\0').data());
+    }
+  }
+};
+
+// All of a file but its point records.
 class Writer {
  public:
-  explicit Writer(const PointCloud& cloud) : cloud_(cloud), layout_(cloud) {
+  /// @param packets  The waveform samples, less their record's header. They must outlive this.
+  Writer(const PointCloud& cloud, const PointLayout& layout, std::string_view packets,
+         bool compressed)
+      : cloud_(cloud), layout_(layout), packets_(packets) {
     layout_.describe(header_);
     identify();
-    // The header points to this record, which is simplest if it comes first.
-    add_record(
-        {kSpecUser, kWavePacketsRecord, "Waveform data packets", layout_.wave_packets(), true});
+    if (!packets_.empty()) ++header_.extended_record_count;
     add_coordinate_system();
     add_descriptors();
     if (cloud.las_metadata) {
@@ -70,26 +92,55 @@ class Writer {
       }
     }
     choose_version();
-  }
-
-  void write_plain(OutputFile& file) {
-    write_start(file, cloud_.size() * layout_.record_size());
-    write_records(file, cloud_.size(), layout_.record_size(), layout_.columns());
-    write_end(file);
-  }
-
-  // The header says where the points end, and a pipe cannot seek, so they are compressed first.
-  void write_compressed(OutputFile& file, int threads) {
-    const laz::Items items = {layout_.format(), layout_.record_size()};
+    if (!compressed) return;
     header_.point_format |= Header::kCompressed;
-    add_record({kLazUser, kLazRecord, "LAZ compression", laz::laszip_record(items)});
-    const std::vector<std::string> pieces =
-        laz::compress(layout_.columns(), cloud_.size(), items, points_offset(), threads);
-    std::size_t size = 0;
-    for (const std::string& piece : pieces) size += piece.size();
-    write_start(file, size);
-    for (const std::string& piece : pieces) file.write(piece);
-    write_end(file);
+    add_record({kLazUser, kLazRecord, "LAZ compression",
+                laz::laszip_record({layout_.format(), layout_.record_size()})});
+  }
+
+  // Counts further points, and extends the bounds to hold them.
+  void include(const Header& part) {
+    if (part.point_size != header_.point_size) bad_data("its parts have different attributes");
+    header_.point_count += part.point_count;
+    header_.legacy_point_count += part.legacy_point_count;
+    for (int r = 0; r < 15; ++r) header_.count_by_return[r] += part.count_by_return[r];
+    for (int r = 0; r < 5; ++r) header_.legacy_count_by_return[r] += part.legacy_count_by_return[r];
+    for (int axis = 0; axis < 3; ++axis) {
+      header_.max_and_min[axis][0] =
+          std::max(+header_.max_and_min[axis][0], +part.max_and_min[axis][0]);
+      header_.max_and_min[axis][1] =
+          std::min(+header_.max_and_min[axis][1], +part.max_and_min[axis][1]);
+    }
+    if (header_.point_count <= std::numeric_limits<std::uint32_t>::max()) return;
+    header_.legacy_point_count = 0;  // Only LAS 1.4 can count so many, so the source was that.
+    for (int r = 0; r < 5; ++r) header_.legacy_count_by_return[r] = 0;
+  }
+
+  /// @param records  The size of the point records, or of the LAZ chunks.
+  /// @param table    The size of the LAZ chunk table.
+  void write_start(OutputFile& file, std::size_t records, std::size_t table) {
+    const std::size_t offset = header_.header_size + before_points_.size();
+    if (offset > std::numeric_limits<std::uint32_t>::max()) {
+      fail(ErrorCode::limit_exceeded, "4 GiB of variable-length records do not fit a LAS header");
+    }
+    const bool compressed = (header_.point_format & Header::kCompressed) != 0;
+    const std::uint64_t table_offset = offset + (compressed ? sizeof(table_offset) : 0) + records;
+    header_.points_offset = offset;
+    if (header_.extended_record_count > 0) header_.extended_records_offset = table_offset + table;
+    if (!packets_.empty()) header_.waveforms_offset = header_.extended_records_offset;
+    file.write(bytes_of(&header_).substr(0, header_.header_size));
+    file.write(before_points_);
+    if (compressed) file.write(bytes_of(&table_offset));
+  }
+
+  // The header points to the record of the samples, which is simplest if it comes first.
+  void write_end(OutputFile& file) const {
+    if (!packets_.empty()) {
+      file.write(record_header<std::uint64_t>(
+          {kSpecUser, kWavePacketsRecord, "Waveform data packets", packets_}));
+      file.write(packets_);
+    }
+    file.write(behind_points_);
   }
 
  private:
@@ -121,7 +172,7 @@ class Writer {
                (!cloud_.las_metadata && exceeds_a_week(cloud_.find("gps_time"))),
            Header::kStandardGpsTime);
     set_if(source_has(Header::kSyntheticReturnNumbers), Header::kSyntheticReturnNumbers);
-    const bool has_samples = !layout_.wave_packets().empty();
+    const bool has_samples = !packets_.empty();
     set_if(has_samples, Header::kInternalWaveforms);
     // Offsets into a .wdp file that was not found are unchanged, and still refer to it.
     set_if(format.wave_packet && !has_samples && source_has(Header::kExternalWaveforms),
@@ -177,7 +228,7 @@ class Writer {
   // The source's version, or 1.2, which opens everywhere, unless something needs a later one.
   void choose_version() {
     const int source = cloud_.las_metadata ? cloud_.las_metadata->header.version_minor : 0;
-    const bool has_samples = !layout_.wave_packets().empty();
+    const bool has_samples = !packets_.empty();
     int minor = std::clamp(source, 2, 4);
     if (source_has(Header::kSyntheticReturnNumbers)) minor = std::max(minor, 3);
     // LAS 1.3 has wave packets, and one record behind the points, for their samples.
@@ -193,37 +244,81 @@ class Writer {
                                        : Header::kSize14;
   }
 
-  [[nodiscard]] std::size_t points_offset() const {
-    return header_.header_size + before_points_.size();
-  }
-
-  void write_start(OutputFile& file, std::size_t size_of_points) {
-    if (points_offset() > std::numeric_limits<std::uint32_t>::max()) {
-      fail(ErrorCode::limit_exceeded, "4 GiB of variable-length records do not fit a LAS header");
-    }
-    header_.points_offset = points_offset();
-    if (!behind_points_.empty()) header_.extended_records_offset = points_offset() + size_of_points;
-    if (!layout_.wave_packets().empty()) header_.waveforms_offset = header_.extended_records_offset;
-    file.write(bytes_of(&header_).substr(0, header_.header_size));
-    file.write(before_points_);
-  }
-
-  void write_end(OutputFile& file) const { file.write(behind_points_); }
-
   const PointCloud& cloud_;
-  const PointLayout layout_;
+  const PointLayout& layout_;
+  std::string_view packets_;
   Header header_{};
   std::string before_points_;
   std::string behind_points_;
 };
 
 }  // namespace
+
+void write_parts(OutputFile& file, bool compressed, std::size_t count,
+                 const std::function<PointCloud(std::size_t)>& part, int threads) {
+  PointCloud first;
+  std::optional<PointLayout> first_layout;
+  std::optional<Writer> writer;
+  std::vector<std::size_t> sizes;
+  std::size_t records = 0;
+  for (std::size_t start = 0; start < count; start += threads) {
+    std::vector<std::optional<EncodedPoints>> parts(std::min<std::size_t>(threads, count - start));
+    parallel_for(parts.size(), threads, [&](std::size_t i) {
+      PointCloud cloud = part(start + i);
+      parts[i].emplace(cloud, PointLayout(cloud, PointLayout::Of::part_of_file), compressed,
+                       parts.size() == 1 ? threads : 1);
+      if (start + i == 0) first = std::move(cloud);
+    });
+    for (const std::optional<EncodedPoints>& encoded : parts) {
+      if (writer) {
+        writer->include(encoded->header);
+      } else {
+        std::string_view packets =
+            bytes_of(first.waveforms.packets.data(), first.waveforms.packets.size());
+        packets.remove_prefix(std::min(packets.size(), sizeof(ExtendedRecordHeader)));
+        writer.emplace(first, first_layout.emplace(first, PointLayout::Of::part_of_file), packets,
+                       compressed);
+        writer->write_start(file, 0, 0);
+      }
+      for (const std::string& chunk : encoded->chunks) {
+        file.write(chunk);
+        records += sizes.emplace_back(chunk.size());
+      }
+    }
+  }
+  const std::string table = compressed ? laz::chunk_table(sizes) : "";
+  file.write(table);
+  writer->write_end(file);
+  if (std::fseek(file.stream(), 0, SEEK_SET) != 0) bad_data("cannot go back to write the header");
+  writer->write_start(file, records, table.size());
+}
+
 }  // namespace pith::las
 
-void pith::formats::write_las(OutputFile& file, const PointCloud& cloud) {
-  las::Writer(cloud).write_plain(file);
+namespace pith::formats {
+
+void write_las(OutputFile& file, const PointCloud& cloud) {
+  const las::PointLayout layout(cloud);
+  las::Writer writer(cloud, layout, layout.wave_packets(), false);
+  writer.write_start(file, cloud.size() * layout.record_size(), 0);
+  write_records(file, cloud.size(), layout.record_size(), layout.columns());
+  writer.write_end(file);
 }
 
-void pith::formats::write_laz(OutputFile& file, const PointCloud& cloud, int threads) {
-  las::Writer(cloud).write_compressed(file, threads);
+// The header says where the points end, and a pipe cannot seek, so they are compressed first.
+void write_laz(OutputFile& file, const PointCloud& cloud, int threads) {
+  const las::PointLayout layout(cloud);
+  las::Writer writer(cloud, layout, layout.wave_packets(), true);
+  const std::vector<std::string> chunks = laz::compress(
+      layout.columns(), cloud.size(), {layout.format(), layout.record_size()}, threads);
+  std::vector<std::size_t> sizes;
+  std::size_t records = 0;
+  for (const std::string& chunk : chunks) records += sizes.emplace_back(chunk.size());
+  const std::string table = laz::chunk_table(sizes);
+  writer.write_start(file, records, table.size());
+  for (const std::string& chunk : chunks) file.write(chunk);
+  file.write(table);
+  writer.write_end(file);
 }
+
+}  // namespace pith::formats

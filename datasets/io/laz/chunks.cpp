@@ -1,5 +1,7 @@
 #include <pith/datasets/io/laz/chunks.hpp>
 
+#include <algorithm>
+
 #include <pith/datasets/core/bytes.hpp>
 #include <pith/datasets/core/parallel.hpp>
 #include <pith/datasets/io/laz/chunk_decoder.hpp>
@@ -107,15 +109,25 @@ void Chunks::read_table(std::size_t points_offset, std::uint32_t chunk_size,
   }
 }
 
-void Chunks::verify_if_implausible() const {
-  if (point_count_ * items_.record_size > kPlausibleRatio * input_.bytes.size()) decode({}, {});
+std::size_t Chunks::largest_chunk() const {
+  return chunks_.empty() ? 0 : std::ranges::max(chunks_, {}, &Chunk::count).count;
 }
 
-void Chunks::decode(std::span<const Place> places, std::span<Attribute> columns) const {
-  parallel_for(chunks_.size(), input_.threads, [&](std::size_t i) {
-    const Chunk& chunk = chunks_[i];
+void Chunks::verify_if_implausible() const {
+  if (point_count_ * items_.record_size > kPlausibleRatio * input_.bytes.size()) {
+    decode(0, point_count_, {}, {}, input_.threads);
+  }
+}
+
+void Chunks::decode(std::size_t first, std::size_t count, std::span<const Place> places,
+                    std::span<Attribute> columns, int threads) const {
+  if (count == 0) return;
+  const auto from = std::ranges::upper_bound(chunks_, first, {}, &Chunk::first) - 1;
+  const auto to = std::ranges::lower_bound(chunks_, first + count, {}, &Chunk::first);
+  parallel_for(to - from, threads, [&](std::size_t i) {
+    const Chunk& chunk = from[static_cast<std::ptrdiff_t>(i)];
     try {
-      decode_chunk(chunk, places, columns);
+      decode_chunk(chunk, first, first + count, places, columns);
     } catch (const Error& error) {
       bad_data("points {} to {}: {}", chunk.first + 1, chunk.first + chunk.count, error.what());
     }
@@ -123,19 +135,27 @@ void Chunks::decode(std::span<const Place> places, std::span<Attribute> columns)
   });
 }
 
-void Chunks::decode_chunk(const Chunk& chunk, std::span<const Place> places,
-                          std::span<Attribute> columns) const {
+// Keeps those of the chunk's points that lie in [first, end).
+void Chunks::decode_chunk(const Chunk& chunk, std::size_t first, std::size_t end,
+                          std::span<const Place> places, std::span<Attribute> columns) const {
   const std::size_t stride = items_.record_size;
-  unpack(&chunk.bytes.front(), stride, 1, places, columns, chunk.first);
+  const auto keep = [&](const char* records, std::size_t start, std::size_t count) {
+    const std::size_t from = std::max(start, first);
+    if (from >= start + count) return;
+    unpack(records + (from - start) * stride, stride, start + count - from, places, columns,
+           from - first);
+  };
+  keep(&chunk.bytes.front(), chunk.first, 1);
   const std::unique_ptr<ChunkDecoder> decoder = make_chunk_decoder(chunk.bytes, items_);
   const std::size_t tile = kTileBytes / stride + 1;
+  const std::size_t wanted = std::min(chunk.count, end - chunk.first);
   std::vector<char> records(tile * stride);
-  for (std::size_t done = 1; done < chunk.count; done += tile) {
-    const std::size_t count = std::min(tile, chunk.count - done);
+  for (std::size_t done = 1; done < wanted; done += tile) {
+    const std::size_t count = std::min(tile, wanted - done);
     decoder->decode(records.data(), count);
-    unpack(records.data(), stride, count, places, columns, chunk.first + done);
+    keep(records.data(), chunk.first + done, count);
   }
-  decoder->finish();
+  if (wanted == chunk.count) decoder->finish();
 }
 
 }  // namespace pith::laz

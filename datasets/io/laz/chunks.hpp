@@ -21,12 +21,16 @@ class Chunks {
 
   [[nodiscard]] std::size_t point_count() const { return point_count_; }
 
+  [[nodiscard]] std::size_t largest_chunk() const;
+
   /// A regular grid shrinks a thousandfold, so a small file's claim to a huge cloud may be true.
   /// This decodes such a file once without keeping anything, before memory is spent on it.
   void verify_if_implausible() const;
 
-  /// Fills `columns` in parallel, as formats::unpack() would from the plain records.
-  void decode(std::span<const formats::Place> places, std::span<Attribute> columns) const;
+  /// Fills `columns` with `count` points from `first` on, as formats::unpack() would from the plain
+  /// records. With no columns it only checks the chunks that hold those points.
+  void decode(std::size_t first, std::size_t count, std::span<const formats::Place> places,
+              std::span<Attribute> columns, int threads) const;
 
  private:
   struct Chunk {
@@ -36,8 +40,8 @@ class Chunks {
   };
 
   void read_table(std::size_t points_offset, std::uint32_t chunk_size, std::size_t header_count);
-  void decode_chunk(const Chunk& chunk, std::span<const formats::Place> places,
-                    std::span<Attribute> columns) const;
+  void decode_chunk(const Chunk& chunk, std::size_t first, std::size_t end,
+                    std::span<const formats::Place> places, std::span<Attribute> columns) const;
 
   const formats::Input& input_;
   Items items_;

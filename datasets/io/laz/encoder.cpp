@@ -9,9 +9,6 @@ namespace {
 
 using formats::bytes_of;
 
-// What LASzip and lazrs use.
-constexpr std::uint32_t kChunkPoints = 50'000;
-
 void append_count(std::string& to, std::size_t count) {
   const auto narrow = static_cast<std::uint32_t>(count);
   to += bytes_of(&narrow);
@@ -95,21 +92,21 @@ std::string encode_layered(const char* records, std::size_t count, const Items& 
   return chunk;
 }
 
-std::string chunk_table(std::span<const std::string> chunks) {
+}  // namespace
+
+std::string chunk_table(std::span<const std::size_t> sizes) {
   std::string table;
   append_count(table, 0);  // The version.
-  append_count(table, chunks.size());
-  if (chunks.empty()) return table;
+  append_count(table, sizes.size());
+  if (sizes.empty()) return table;
 
   std::string buffer;
   RangeEncoder encoder(buffer);
   const auto model = std::make_unique<ChunkTableModel>();
   std::uint32_t size = 0;
-  for (const std::string& chunk : chunks) size += model->code_rare(encoder, chunk.size() - size, 1);
+  for (const std::size_t next : sizes) size += model->code_rare(encoder, next - size, 1);
   return table.append(encoder.finish());
 }
-
-}  // namespace
 
 std::string laszip_record(const Items& items) {
   const std::vector<ItemRecord> list = items.list();
@@ -123,21 +120,15 @@ std::string laszip_record(const Items& items) {
 }
 
 std::vector<std::string> compress(std::span<const formats::PackedColumn> columns, std::size_t count,
-                                  const Items& items, std::size_t points_offset, int threads) {
-  std::vector<std::string> pieces(1 + (count + kChunkPoints - 1) / kChunkPoints);
-  const std::span<std::string> chunks = std::span(pieces).subspan(1);
+                                  const Items& items, int threads) {
+  std::vector<std::string> chunks((count + kChunkPoints - 1) / kChunkPoints);
   formats::parallel_blocks(count, kChunkPoints, threads, [&](std::size_t first, std::size_t size) {
     const auto records = std::make_unique_for_overwrite<char[]>(size * items.record_size);
     formats::pack(columns, first, size, items.record_size, records.get());
     const auto encode = items.format.extended ? encode_layered : encode_pointwise;
     chunks[first / kChunkPoints] = encode(records.get(), size, items);
   });
-
-  std::uint64_t table_offset = points_offset + sizeof(table_offset);
-  for (const std::string& chunk : chunks) table_offset += chunk.size();
-  pieces.front() = bytes_of(&table_offset);
-  pieces.push_back(chunk_table(chunks));
-  return pieces;
+  return chunks;
 }
 
 }  // namespace pith::laz

@@ -1,6 +1,7 @@
 /// The base class of every network: the counterpart of a top-level PyTorch nn.Module.
 #pragma once
 
+#include <cstdint>
 #include <functional>
 #include <string>
 #include <vector>
@@ -11,6 +12,14 @@
 #include <pith/nets/engine/weights.hpp>
 
 namespace pith::nets {
+
+/// The frozen first layers of an image backbone, with their own copy of the weights.
+struct FrozenLayers {
+  /// Returns a row of features for each of `count` images. Several threads may call it at once.
+  std::function<std::vector<float>(Context&, const std::vector<float>& pixels, std::int64_t count)>
+      run;
+  std::uint64_t digest = 0;  ///< A hash of all that the features depend on, except the pixels.
+};
 
 class Network {
  public:
@@ -36,9 +45,12 @@ class Network {
   /// An image backbone that can start from pretrained weights.
   struct ImagePart {
     std::string prefix;  ///< What its weights' names start with, including the dot.
-    /// Converts a torchvision state dict to the backbone's weights, named without the prefix.
+    /// Converts a PyTorch state dict to the backbone's weights, named without the prefix.
     /// Throws bad_data if the state dict is another network's.
     std::function<Arrays(const Arrays&)> convert;
+    std::string input = {};  ///< The batch's tensor that it reads.
+    /// Builds its frozen layers from the backbone's weights. Empty if no layer is frozen.
+    std::function<FrozenLayers(const Context&, const Arrays&)> frozen_layers = {};
   };
 
   Weights weights;

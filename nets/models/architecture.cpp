@@ -39,4 +39,11 @@ Settings Architecture::preset(std::string_view preset_name) const {
   detail::reject(fmt::format("no preset \"{}\"; there are: paper, fast", printable(preset_name)));
 }
 
+Settings Architecture::preset_with_image_weights(std::string_view preset_name) const {
+  Settings values = preset(preset_name);
+  if (preset_name != "fast") return values;
+  for (const auto& [setting, value] : fast_with_image_weights.all()) values.change(setting, value);
+  return values;
+}
+
 }  // namespace pith::nets

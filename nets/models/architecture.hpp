@@ -52,9 +52,14 @@ struct Architecture {
   Settings paper_ranges = {};
   Settings fast_ranges = {};  ///< Only the ranges that differ from `paper_ranges`.
 
+  /// What changes in the `fast` preset when training starts from image weights.
+  Settings fast_with_image_weights = {};
+
   /// Every setting's value in "paper", "fast" or "miniature". A model file that is older than a
   /// setting is read with the "paper" value.
   [[nodiscard]] Settings preset(std::string_view preset_name) const;
+  /// The same, for training that starts from image weights.
+  [[nodiscard]] Settings preset_with_image_weights(std::string_view preset_name) const;
 };
 
 /// All architectures. The first is the default.

@@ -7,6 +7,7 @@
 #include <string_view>
 
 #include <pith/kernels/cuda/runtime.hpp>
+#include <pith/kernels/precision.hpp>
 #include <pith/kernels/problem.hpp>
 #include <pith/ops/batch_shape.hpp>
 #include <pith/ops/buffer.hpp>
@@ -23,6 +24,7 @@ struct Context::State {
   kernels::cuda::Device device;
   std::string why_not_cuda;  ///< Why `automatic` took the CPU, on a machine with an NVIDIA driver.
   Buffer<std::byte> scratch;
+  kernels::Precision precision = kernels::Precision::float32;  ///< Of the networks; no op reads it.
 };
 
 namespace detail {

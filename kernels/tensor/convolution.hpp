@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <memory>
 
+#include <pith/kernels/precision.hpp>
 #include <pith/kernels/tensor/window.hpp>
 
 struct cublasContext;
@@ -30,6 +31,7 @@ struct Convolution {
   float* y = nullptr;               ///< [out_pixels, outputs]
   cublasContext* cublas = nullptr;  ///< On CUDA: from open_cublas().
   Cudnn* cudnn = nullptr;           ///< On CUDA: from open_cudnn(). If null, cuBLAS does the work.
+  Precision precision = Precision::float32;
 
   /// How many input values one output pixel reads.
   [[nodiscard]] PITH_HOST_DEVICE std::int64_t patch() const {

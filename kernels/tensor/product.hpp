@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <memory>
 
+#include <pith/kernels/precision.hpp>
 #include <pith/kernels/tensor/problem.hpp>
 
 struct cublasContext;
@@ -22,7 +23,8 @@ struct Product {
   bool a_transposed = false;
   bool b_transposed = false;
   bool accumulate = false;
-  cublasContext* cublas = nullptr;  ///< On CUDA: from open_cublas().
+  cublasContext* cublas = nullptr;           ///< On CUDA: from open_cublas().
+  Precision precision = Precision::float32;  ///< a and b may be rounded to this, and no further.
 
   [[nodiscard]] std::int64_t a_stride() const { return a_transposed ? rows : depth; }
   [[nodiscard]] std::int64_t b_stride() const { return b_transposed ? depth : columns; }

@@ -31,12 +31,15 @@ inline int images_within(const Convolution& p, std::int64_t floats) {
 inline Product product_of(const Convolution& p, float* patches) {
   const std::int64_t pixels = p.window.out_pixels();
   if (p.wanted == Wanted::y) {
-    return {patches, p.weight, p.y, pixels, p.outputs, p.patch(), false, true, false, p.cublas};
+    return {patches, p.weight, p.y,   pixels,   p.outputs,  p.patch(),
+            false,   true,     false, p.cublas, p.precision};
   }
   if (p.wanted == Wanted::x_gradient) {
-    return {p.y, p.weight, patches, pixels, p.patch(), p.outputs, false, false, false, p.cublas};
+    return {p.y,   p.weight, patches, pixels,   p.patch(),  p.outputs,
+            false, false,    false,   p.cublas, p.precision};
   }
-  return {p.y, patches, p.weight, p.outputs, p.patch(), pixels, true, false, true, p.cublas};
+  return {p.y,  patches, p.weight, p.outputs, p.patch(),  pixels,
+          true, false,   true,     p.cublas,  p.precision};
 }
 
 }  // namespace pith::kernels::tensor

@@ -30,13 +30,15 @@ void Engine::weighted_sum(float a_weight, const Matrix& a, float b_weight, const
 }
 
 void Engine::multiply(const Matrix& a, const Matrix& b, Transposed transposed, const Matrix& c,
-                      bool accumulate) {
+                      bool accumulate, Rounding rounding) {
   const std::int64_t depth = transposed == Transposed::first ? a.rows() : a.columns();
   require(a.size() == c.rows() * depth && b.size() == c.columns() * depth,
           "a product's shapes do not agree");
   for (const std::int64_t extent : {c.rows(), c.columns(), depth}) {
     detail::check_range("a product's extent", extent, 1, INT32_MAX);
   }
+  const kernels::Precision precision =
+      rounding == Rounding::allowed ? context_.state().precision : kernels::Precision::float32;
   launch(*this, "pith::product",
          tensor::Product{.a = a.data(),
                          .b = b.data(),
@@ -47,7 +49,8 @@ void Engine::multiply(const Matrix& a, const Matrix& b, Transposed transposed, c
                          .a_transposed = transposed == Transposed::first,
                          .b_transposed = transposed == Transposed::second,
                          .accumulate = accumulate,
-                         .cublas = cublas()});
+                         .cublas = cublas(),
+                         .precision = precision});
 }
 
 cublasContext* Engine::cublas() {

@@ -22,6 +22,9 @@ namespace pith::nets {
 
 enum class Transposed { neither, first, second };
 
+/// Whether a matrix product may round its operands to the context's precision.
+enum class Rounding { allowed, forbidden };
+
 /// Only upload() and download() synchronise with the device.
 class Engine {
  public:
@@ -62,7 +65,7 @@ class Engine {
 
   /// The matrix product (GEMM): c = a b, or with `accumulate` c += a b.
   void multiply(const Matrix& a, const Matrix& b, Transposed transposed, const Matrix& c,
-                bool accumulate = false);
+                bool accumulate = false, Rounding rounding = Rounding::allowed);
 
   /// Library handles, opened at first use. They are null on other back ends than CUDA, and cudnn()
   /// is also null if cuDNN is not installed.

@@ -37,7 +37,8 @@ Matrix cut_columns(Engine& engine, const Matrix& whole, std::int64_t first, std:
 
 Tensor linear(Pass& pass, const Tensor& x, const Tensor& weight, const Tensor& bias) {
   const Matrix y = pass.engine().allocate(x.rows(), weight.rows());
-  pass.engine().multiply(x.value, weight.value, Transposed::second, y);
+  const Rounding rounding = x.has_coordinates ? Rounding::forbidden : Rounding::allowed;
+  pass.engine().multiply(x.value, weight.value, Transposed::second, y, false, rounding);
   if (!bias.value.empty()) {
     require(bias.value.size() == y.columns(), "a bias does not match its weight");
     launch(pass.engine(), "pith::bias",
@@ -45,7 +46,7 @@ Tensor linear(Pass& pass, const Tensor& x, const Tensor& weight, const Tensor& b
   }
   if (!pass.requires_grad(x, weight, bias)) return {y};
   return pass.record(y, [input = weight.gradient ? x.saved() : Recompute(), dx = x.gradient, weight,
-                         dbias = bias.gradient](Engine& engine, const Matrix& dy) {
+                         dbias = bias.gradient, rounding](Engine& engine, const Matrix& dy) {
     if (dbias) {
       launch(engine, "pith::bias_backward",
              tensor::NormaliseGradient{.x = rows_of(dy),
@@ -55,7 +56,7 @@ Tensor linear(Pass& pass, const Tensor& x, const Tensor& weight, const Tensor& b
     }
     // The weight's gradient comes first, so that a recomputed input is freed before dx is
     // allocated.
-    if (input) weight.gradient->add_product(engine, dy, input(engine), Transposed::first);
+    if (input) weight.gradient->add_product(engine, dy, input(engine), Transposed::first, rounding);
     if (dx) dx->add_product(engine, dy, weight.value, Transposed::neither);
   });
 }
@@ -75,7 +76,8 @@ Tensor add(Pass& pass, const Tensor& a, const Tensor& b, float b_weight) {
 }
 
 Tensor negate(Pass& pass, const Tensor& x) {
-  return add(pass, {pass.engine().filled(x.rows(), x.columns(), 0)}, x, -1);
+  const Tensor zeros{pass.engine().filled(x.rows(), x.columns(), 0)};
+  return as_coordinates(add(pass, zeros, x, -1), x.has_coordinates);
 }
 
 Tensor matmul(Pass& pass, const Tensor& a, const Tensor& b) {
@@ -98,7 +100,8 @@ Tensor concat(Pass& pass, const Tensor& a, const Tensor& b) {
     return both;
   };
   const Matrix y = join(pass.engine(), a.value, b.value);
-  if (!pass.requires_grad(a, b)) return {y};
+  const bool has_coordinates = a.has_coordinates || b.has_coordinates;
+  if (!pass.requires_grad(a, b)) return as_coordinates({y}, has_coordinates);
   Tensor result = pass.record(
       y, [da = a.gradient, db = b.gradient, a_columns](Engine& engine, const Matrix& dy) {
         if (da) da->add(engine, cut_columns(engine, dy, 0, a_columns));
@@ -107,19 +110,20 @@ Tensor concat(Pass& pass, const Tensor& a, const Tensor& b) {
   result.recompute = [join, left = a.saved(), right = b.saved()](Engine& engine) {
     return join(engine, left(engine), right(engine));
   };
-  return result;
+  return as_coordinates(result, has_coordinates);
 }
 
 Tensor slice_columns(Pass& pass, const Tensor& x, std::int64_t first, std::int64_t count) {
   require(first >= 0 && count > 0 && first + count <= x.columns(), "a slice is out of range");
   const Matrix y = cut_columns(pass.engine(), x.value, first, count);
-  if (!pass.requires_grad(x)) return {y};
-  return pass.record(
-      y, [dx = x.gradient, first, width = x.columns()](Engine& engine, const Matrix& dy) {
-        const Matrix whole = engine.filled(dy.rows(), width, 0);
-        paste_columns(engine, dy, whole, first);
-        dx->add(engine, whole);
-      });
+  if (!pass.requires_grad(x)) return as_coordinates({y}, x.has_coordinates);
+  const auto backward = [dx = x.gradient, first, width = x.columns()](Engine& engine,
+                                                                      const Matrix& dy) {
+    const Matrix whole = engine.filled(dy.rows(), width, 0);
+    paste_columns(engine, dy, whole, first);
+    dx->add(engine, whole);
+  };
+  return as_coordinates(pass.record(y, backward), x.has_coordinates);
 }
 
 Tensor reshape(Pass& pass, const Tensor& x, std::int64_t rows) {

@@ -26,10 +26,11 @@ Matrix gathered(Engine& engine, const Matrix& x, const PointIndices& picks) {
 
 Tensor gather(Pass& pass, const Tensor& x, const PointIndices& picks) {
   const Matrix y = gathered(pass.engine(), x.value, picks);
-  if (!pass.requires_grad(x)) return {y};
-  return pass.record(y, [dx = x.gradient, picks](Engine& engine, const Matrix& dy) {
+  if (!pass.requires_grad(x)) return as_coordinates({y}, x.has_coordinates);
+  const auto backward = [dx = x.gradient, picks](Engine& engine, const Matrix& dy) {
     dx->add(engine, scatter_add(engine, dy, picks));
-  });
+  };
+  return as_coordinates(pass.record(y, backward), x.has_coordinates);
 }
 
 Matrix scatter_add(Engine& engine, const Matrix& rows, const PointIndices& picks) {

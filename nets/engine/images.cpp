@@ -58,7 +58,8 @@ Images convolve(Pass& pass, const Images& x, const Tensor& weight, const Filter&
     }
     launch(engine, "pith::convolve",
            tensor::Convolution{window, static_cast<std::int32_t>(w.rows()), wanted, input.data(),
-                               w.data(), output.data(), engine.cublas(), engine.cudnn()});
+                               w.data(), output.data(), engine.cublas(), engine.cudnn(),
+                               engine.context().state().precision});
   };
   const Matrix y = pass.engine().allocate(window.out_pixels(), weight.rows());
   run(pass.engine(), Wanted::y, x.pixels.value, weight.value, y);

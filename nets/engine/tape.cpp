@@ -21,11 +21,11 @@ void Gradient::add(Engine& engine, const Matrix& term) {
   sum_ = total;
 }
 
-void Gradient::add_product(Engine& engine, const Matrix& a, const Matrix& b,
-                           Transposed transposed) {
+void Gradient::add_product(Engine& engine, const Matrix& a, const Matrix& b, Transposed transposed,
+                           Rounding rounding) {
   const bool first = empty();
   if (first) sum_ = engine.allocate(rows_, columns_);
-  engine.multiply(a, b, transposed, accumulator(engine), !first);
+  engine.multiply(a, b, transposed, accumulator(engine), !first, rounding);
 }
 
 const Matrix& Gradient::accumulator(Engine& engine) {

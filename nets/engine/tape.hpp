@@ -30,7 +30,8 @@ class Gradient {
   /// Adds a term. The first term is not copied: the sum shares its memory.
   void add(Engine& engine, const Matrix& term);
   /// Adds the matrix product of `a` and `b`.
-  void add_product(Engine& engine, const Matrix& a, const Matrix& b, Transposed transposed);
+  void add_product(Engine& engine, const Matrix& a, const Matrix& b, Transposed transposed,
+                   Rounding rounding = Rounding::allowed);
   /// The sum so far, for a kernel to add to in place.
   const Matrix& accumulator(Engine& engine);
 
@@ -53,6 +54,10 @@ struct Tensor {
   Matrix value = {};
   std::shared_ptr<Gradient> gradient = {};  ///< Null if it requires no gradient.
   Recompute recompute = {};  ///< Set if the value is cheap to recompute from saved tensors.
+  /// Some columns are coordinates, so linear() multiplies it in float32 at any precision. Layers
+  /// subtract such products from one another, and bf16 would move a point of a 30 m tree by 6 cm.
+  /// gather(), slice_columns(), concat() and negate() keep the mark.
+  bool has_coordinates = false;
 
   [[nodiscard]] std::int64_t rows() const { return value.rows(); }
   [[nodiscard]] std::int64_t columns() const { return value.columns(); }
@@ -104,6 +109,12 @@ class Pass {
   std::uint64_t streams_ = 0;
   std::vector<std::function<void(Engine&)>> tape_;
 };
+
+/// Returns `x` with `has_coordinates` set to `mark`.
+inline Tensor as_coordinates(Tensor x, bool mark = true) {
+  x.has_coordinates = mark;
+  return x;
+}
 
 /// Returns `value` as a tensor that requires a gradient.
 Tensor with_gradient(Matrix value);

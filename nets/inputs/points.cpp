@@ -343,7 +343,7 @@ void PointInput::add_to(Batch& batch, Engine& engine, std::span<const View> view
     write_view(views[v], &positions[v * points_ * 3], &features[v * points_ * channels()]);
   }
   batch.tensors["positions"] = {engine.upload(positions, 3)};
-  batch.tensors["features"] = {engine.upload(features, channels())};
+  batch.tensors["features"] = as_coordinates({engine.upload(features, channels())});
 }
 
 }  // namespace pith::nets

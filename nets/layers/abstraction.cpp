@@ -15,10 +15,10 @@ const Tensor* declare_part(const Scope& scope, const char* name, int columns, in
   return scope.parameter(name, {outputs, columns}, UniformInit::for_fan_in(3 + inputs));
 }
 
-Tensor scaled(Engine& engine, const Matrix& x, float factor) {
+Tensor scaled_coordinates(Engine& engine, const Matrix& x, float factor) {
   const Matrix y = engine.allocate_like(x);
   engine.weighted_sum(factor, x, 0, x, y);
-  return {y};
+  return as_coordinates({y});
 }
 
 }  // namespace
@@ -39,8 +39,9 @@ PatchAbstraction::PatchAbstraction(const Scope& scope, int inputs, const PatchOp
 
 Tensor PatchAbstraction::operator()(Pass& pass, const Positions& positions, const Tensor& features,
                                     const Patches& patches) const {
-  const Tensor xyz = scaled(pass.engine(), positions.xyz, 1 / offset_unit_);
-  const Tensor minus_centres = scaled(pass.engine(), gather(pass, xyz, patches.centres).value, -1);
+  const Tensor xyz = scaled_coordinates(pass.engine(), positions.xyz, 1 / offset_unit_);
+  const Tensor minus_centres =
+      scaled_coordinates(pass.engine(), gather(pass, xyz, patches.centres).value, -1);
   Tensor points = linear(pass, xyz, *offset_weight_);
   if (feature_weight_ != nullptr)
     points = add(pass, points, linear(pass, features, *feature_weight_));
@@ -61,7 +62,7 @@ CloudAbstraction::CloudAbstraction(const Scope& scope, int inputs, const std::ve
 
 Tensor CloudAbstraction::operator()(Pass& pass, const Positions& positions,
                                     const Tensor& features) const {
-  Tensor x = concat(pass, {positions.xyz}, features);
+  Tensor x = concat(pass, as_coordinates({positions.xyz}), features);
   for (const Dense& layer : layers_) x = layer(pass, x);
   return max_over_points(pass, x, positions.clouds);
 }

@@ -65,8 +65,9 @@ Tensor VectorAttention::operator()(Pass& pass, const Matrix& xyz, const Tensor& 
   const Tensor keys = negate(pass, chain({key_.weight(), gamma}));
   const Tensor values = add_to_groups(pass, chain({value_.weight()}), delta_bias);
 
-  const Tensor from_centre = delta_first_(pass, {xyz});
-  const Tensor from_neighbour = linear(pass, negate(pass, {xyz}), delta_first_.weight());
+  const Tensor coordinates = as_coordinates({xyz});
+  const Tensor from_centre = delta_first_(pass, coordinates);
+  const Tensor from_neighbour = linear(pass, negate(pass, coordinates), delta_first_.weight());
   const Tensor position =
       normalise(pass, {from_neighbour, from_centre, neighbours}, {.activation = Activation::relu});
   // γ's last bias is the same for all neighbours, so the softmax cancels it.

@@ -224,8 +224,9 @@ class Mamba3D : public Network {
   /// For each point of each patch: its offset from the centre, and then its other channels.
   static Tensor patch_points(Pass& pass, const Batch& batch, const Patches& patches,
                              const Positions& centres) {
-    Tensor offsets = add_to_groups(pass, gather(pass, batch.at("positions"), patches.neighbours),
-                                   negate(pass, {centres.xyz}));
+    Tensor offsets =
+        as_coordinates(add_to_groups(pass, gather(pass, batch.at("positions"), patches.neighbours),
+                                     negate(pass, {centres.xyz})));
     const Tensor& features = batch.at("features");
     if (features.columns() == 3) return offsets;
     const Tensor others = slice_columns(pass, features, 3, features.columns() - 3);

@@ -173,7 +173,7 @@ Branch point_branch(const Scope& scope, const Settings& settings, const PointInp
             const std::vector<PointIndices> groups =
                 ball_neighbours(pass.engine(), positions, positions, balls, BallSelection::nearest);
             const Tensor& features = batch.at("features");
-            const Tensor minus_xyz = scale(pass, slice_columns(pass, features, 0, 3), -1);
+            const Tensor minus_xyz = negate(pass, slice_columns(pass, features, 0, 3));
             std::vector<Tensor> scales;
             for (std::size_t s = 0; s < filters.size(); ++s) {
               // The filters are linear, so apply them to points and to centres, and store no edges.

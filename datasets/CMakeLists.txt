@@ -72,6 +72,32 @@ pith_add_part(datasets surveys
   PUBLIC pith_datasets_io)
 pith_compile_quickly(-O1 TARGETS pith_datasets_surveys)
 
+# The report's page is built in, so that an installed program has it.
+set(page_files "")
+foreach(file page.html page.css map.js)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS surveys/outputs/report/${file})
+  file(READ surveys/outputs/report/${file} text)
+  string(MAKE_C_IDENTIFIER ${file} name)
+  string(APPEND page_files "constexpr std::string_view ${name} = R\"page(${text})page\";\n")
+endforeach()
+file(CONFIGURE OUTPUT report_page/page_files.inc CONTENT "@page_files@" @ONLY)
+pith_add_part(datasets survey_outputs
+  SOURCES
+    surveys/outputs/geotiff.cpp surveys/outputs/qgis_style.cpp surveys/outputs/raster_tiles.cpp
+    surveys/outputs/report.cpp surveys/outputs/scratch_file.cpp surveys/outputs/stored_trees.cpp
+    surveys/outputs/tree_layers.cpp surveys/outputs/tree_table.cpp
+    surveys/outputs/report/canopy_picture.cpp surveys/outputs/report/crown_sample.cpp
+    surveys/outputs/report/markup.cpp surveys/outputs/report/tree_counts.cpp
+  PUBLIC pith_datasets_io
+  PRIVATE pith_datasets_images pith_datasets_gdal pith_gdal_headers pith_kernels_headers)
+target_include_directories(pith_datasets_survey_outputs PRIVATE
+  ${CMAKE_CURRENT_BINARY_DIR}/report_page)
+pith_compile_quickly(-O1 SOURCES
+  surveys/outputs/qgis_style.cpp surveys/outputs/report.cpp surveys/outputs/scratch_file.cpp
+  surveys/outputs/stored_trees.cpp surveys/outputs/tree_layers.cpp surveys/outputs/tree_table.cpp
+  surveys/outputs/report/crown_sample.cpp surveys/outputs/report/markup.cpp
+  surveys/outputs/report/tree_counts.cpp)
+
 find_path(PITH_UTF8PROC_INCLUDE_DIR utf8proc.h)
 find_library(PITH_UTF8PROC_LIBRARY utf8proc)
 add_library(pith_utf8proc INTERFACE)

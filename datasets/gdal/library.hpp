@@ -9,6 +9,7 @@
 #include <cpl_http.h>
 #include <cpl_minixml.h>
 #include <gdal.h>
+#include <ogr_api.h>
 #include <ogr_srs_api.h>
 #include <proj.h>
 
@@ -34,6 +35,21 @@
   X(GDALGetRasterDataType) X(GDALGetRasterNoDataValue) X(GDALGetRasterXSize) X(GDALGetRasterYSize) \
   X(GDALGetSpatialRef) X(GDALIdentifyDriver) X(GDALOpenEx) X(GDALRasterIO) X(GDALSetGeoTransform)  \
   X(GDALSetProjection) X(GDALSetRasterNoDataValue) X(GDALVersionInfo)                              \
+  X(CPLZLibDeflate) X(GDALDatasetCommitTransaction) X(GDALDatasetCreateLayer)                      \
+  X(GDALDatasetGetLayer) X(GDALDatasetGetLayerByName) X(GDALDatasetGetLayerCount)                  \
+  X(GDALDatasetStartTransaction) X(OGR_F_Create) X(OGR_F_Destroy) X(OGR_F_GetFID)                  \
+  X(OGR_F_GetFieldAsDouble) X(OGR_F_GetFieldAsInteger64) X(OGR_F_GetFieldAsString)                 \
+  X(OGR_F_GetGeometryRef) X(OGR_F_IsFieldSetAndNotNull) X(OGR_F_SetFieldDouble)                    \
+  X(OGR_F_SetFieldInteger64) X(OGR_F_SetFieldString) X(OGR_F_SetFID) X(OGR_F_SetGeometryDirectly)  \
+  X(OGR_FD_GetFieldCount) X(OGR_FD_GetFieldDefn) X(OGR_FD_GetFieldIndex) X(OGR_Fld_Create)         \
+  X(OGR_Fld_Destroy) X(OGR_Fld_GetNameRef) X(OGR_Fld_SetSubType) X(OGR_G_AddGeometryDirectly)      \
+  X(OGR_G_CreateGeometry) X(OGR_G_GetEnvelope) X(OGR_G_GetGeometryCount) X(OGR_G_GetGeometryRef)   \
+  X(OGR_G_GetPointCount) X(OGR_G_GetPoints) X(OGR_G_IsEmpty) X(OGR_G_SetPoints)                    \
+  X(OGR_G_SetPoint_2D) X(OGR_GT_Flatten) X(OGR_L_CreateFeature) X(OGR_L_CreateField)               \
+  X(OGR_L_GetExtent) X(OGR_L_GetFeatureCount) X(OGR_L_GetGeomType) X(OGR_L_GetLayerDefn)           \
+  X(OGR_L_GetName) X(OGR_L_GetNextFeature) X(OGR_L_GetSpatialRef) X(OGR_L_ResetReading)            \
+  X(OGR_L_SetSpatialFilter) X(OGR_L_SetSpatialFilterRect) X(OGR_L_SyncToDisk)                      \
+  X(OSRSetFromUserInput)                                                                           \
   X(OSRClone) X(OSRExportToWktEx) X(OSRGetAngularUnits) X(OSRGetAttrValue) X(OSRGetAuthorityCode)  \
   X(OSRGetAuthorityName) X(OSRGetName) X(OSRGetPROJEnableNetwork) X(OSRGetSemiMajor)               \
   X(OSRGetSemiMinor) X(OSRGetTargetLinearUnits) X(OSRImportFromEPSG) X(OSRImportFromWkt)           \
@@ -93,6 +109,9 @@ struct CloseDataset {
   void operator()(GDALDatasetH dataset) const;
 };
 using Dataset = std::unique_ptr<void, CloseDataset>;
+
+/// A row of a vector layer.
+using Feature = std::unique_ptr<void, decltype(Functions::OGR_F_Destroy)>;
 
 /// A file in GDAL's memory file system, which is deleted with this object.
 class MemoryFile {

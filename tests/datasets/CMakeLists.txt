@@ -38,3 +38,7 @@ pith_add_test(features_test
 pith_add_test(synthetic_tree_test
   SOURCES synthetic/synthetic_tree_test.cpp
   LIBRARIES pith_datasets_synthetic pith_ops_headers)
+
+pith_add_program(outputs_probe
+  SOURCES surveys/outputs/outputs_probe.cpp LIBRARIES pith_datasets_survey_outputs)
+target_compile_options(outputs_probe PRIVATE -O1)

@@ -5,6 +5,10 @@
 #include <cmath>
 #include <utility>
 
+#include <fmt/core.h>
+
+#include <pith/ops/checks.hpp>
+
 namespace pith::nets {
 namespace {
 
@@ -31,6 +35,17 @@ Spread spread_of(const std::vector<ClassScores>& classes, double ClassScores::*s
 std::int32_t most_probable(std::span<const float> probabilities) {
   return static_cast<std::int32_t>(std::max_element(probabilities.begin(), probabilities.end()) -
                                    probabilities.begin());
+}
+
+std::int32_t choose_species(std::span<const float> probabilities, double min_probability) {
+  const std::int32_t best = most_probable(probabilities);
+  // In float, so that a forest's 70 votes in 100 reach 0.7.
+  return probabilities[best] >= static_cast<float>(min_probability) ? best : kUnknownSpecies;
+}
+
+void check_min_probability(double min_probability) {
+  if (min_probability >= 0 && min_probability <= 1) return;
+  detail::reject(fmt::format("`min_probability` is {}; it must be from 0 to 1", min_probability));
 }
 
 Scores::Scores(Confusion matrix) : confusion(std::move(matrix)), classes(confusion.size()) {

@@ -3,12 +3,24 @@
 
 #include <cstdint>
 #include <span>
+#include <string>
+#include <string_view>
 #include <vector>
 
 namespace pith::nets {
 
 /// The argmax. A tie goes to the first class.
 std::int32_t most_probable(std::span<const float> probabilities);
+
+/// What choose_species() gives when no class is probable enough, and that answer's name.
+inline constexpr std::int32_t kUnknownSpecies = -1;
+inline constexpr std::string_view kUnknownSpeciesName = "unknown";
+
+/// The most probable class, or kUnknownSpecies if its probability is below `min_probability`.
+std::int32_t choose_species(std::span<const float> probabilities, double min_probability);
+
+/// Throws invalid_argument unless `min_probability` is from 0 to 1.
+void check_min_probability(double min_probability);
 
 /// [true class][predicted class]
 using Confusion = std::vector<std::vector<std::int64_t>>;
@@ -45,6 +57,15 @@ struct Scores {
   Spread precision;
   Spread recall;
   Spread f1;
+};
+
+/// A trained model's scores on trees that it was not fitted to, as its file records them.
+struct Validation {
+  double accuracy = 0;
+  double macro_f1 = 0;
+  double majority_rate = 0;
+  std::int64_t trees = 0;
+  std::string method = {};  ///< How the trees were held out, in words.
 };
 
 }  // namespace pith::nets

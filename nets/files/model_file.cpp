@@ -65,6 +65,25 @@ std::vector<float> ranges_of(const Safetensors& content) {
   return ranges;
 }
 
+double share_at(const Safetensors& content, std::string_view key) {
+  const std::string text = content.value(key);
+  double share = 0;
+  const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), share);
+  if (error != std::errc() || *stop != '\0' || !(share >= 0 && share <= 1)) {
+    fail(fmt::format("damaged: its {} is \"{}\"", key, printable(text)));
+  }
+  return share;
+}
+
+std::optional<Validation> validation_of(const Safetensors& content) {
+  if (!content.metadata.contains("validation.method")) return std::nullopt;
+  return Validation{.accuracy = share_at(content, "validation.accuracy"),
+                    .macro_f1 = share_at(content, "validation.macro_f1"),
+                    .majority_rate = share_at(content, "validation.majority_rate"),
+                    .trees = static_cast<std::int64_t>(number_at(content, "validation.trees")),
+                    .method = content.value("validation.method")};
+}
+
 ModelFile decode(Safetensors content) {
   if (content.value("format") != kFormat) fail("a safetensors file, but not a pith model");
   if (const auto version = number_at(content, "format_version"); version > kModelFormatVersion) {
@@ -82,7 +101,8 @@ ModelFile decode(Safetensors content) {
       .finished = number_at(content, "finished") != 0,
       .split = number_at(content, "split"),
       .start = content.metadata.contains("start") ? number_at(content, "start") : 0,
-      .ranges = ranges_of(content)};
+      .ranges = ranges_of(content),
+      .validation = validation_of(content)};
   if (record.classes.size() < 2) fail("damaged: it does not name two classes");
   with_error_prefix("damaged: ", [&] {
     const auto rows = content.arrays.get<double>("training.history", {-1, kEpochColumns});
@@ -123,6 +143,13 @@ void write_model_file(const std::filesystem::path& path, ModelFile file) {
   if (record.start != 0) content.metadata["start"] = std::to_string(record.start);
   if (!record.ranges.empty())
     content.metadata["ranges"] = fmt::format("{}", fmt::join(record.ranges, ","));
+  if (const std::optional<Validation>& scores = record.validation) {
+    content.metadata["validation.accuracy"] = fmt::format("{}", scores->accuracy);
+    content.metadata["validation.macro_f1"] = fmt::format("{}", scores->macro_f1);
+    content.metadata["validation.majority_rate"] = fmt::format("{}", scores->majority_rate);
+    content.metadata["validation.trees"] = std::to_string(scores->trees);
+    content.metadata["validation.method"] = scores->method;
+  }
   for (const auto& [name, value] : record.settings.all()) {
     content.metadata[std::string(kSettingPrefix) + name] = value;
   }

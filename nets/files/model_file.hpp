@@ -4,11 +4,13 @@
 #include <cstdint>
 #include <filesystem>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include <pith/nets/files/safetensors.hpp>
 #include <pith/nets/models/architecture.hpp>
+#include <pith/nets/scores.hpp>
 
 namespace pith::nets {
 
@@ -38,6 +40,8 @@ struct ModelRecord {
   std::uint64_t start = 0;  ///< A hash of the starting weights; 0 if all were random.
   /// The range of the training trees, as extend_ranges() gives it. Older files have none.
   std::vector<float> ranges = {};
+  /// Absent from older files, from unfinished runs, and where no tree could be held out.
+  std::optional<Validation> validation = {};
 
   [[nodiscard]] bool has_seen(const Example& example) const;
 };

@@ -8,6 +8,9 @@ pith_add_part(datasets core PRECOMPILED
   PUBLIC pith_ops_headers)
 pith_compile_quickly(-Og SOURCES core/metric_frame.cpp core/waveforms.cpp)
 
+pith_add_part(datasets ranks SOURCES core/ranks.cpp PUBLIC pith_ops_headers)
+pith_compile_quickly(-Og TARGETS pith_datasets_ranks)
+
 # core/coordinate_system.hpp has two implementations, and each program or shared library links one.
 pith_add_part(datasets gdal
   SOURCES
@@ -114,7 +117,7 @@ pith_add_part(datasets sets
     sets/layouts/class_folders.cpp sets/layouts/code_page.cpp sets/layouts/file_finder.cpp
     sets/layouts/listing.cpp sets/layouts/manifest.cpp sets/layouts/results.cpp
     sets/layouts/syssifoss.cpp sets/layouts/table.cpp sets/layouts/unicode.cpp
-  PUBLIC pith_datasets_surveys
+  PUBLIC pith_datasets_ranks pith_datasets_surveys
   PRIVATE pith_kernels_headers pith_utf8proc OpenMP::OpenMP_CXX)
 # Listing files waits for the disk, and is several times quicker to compile this way.
 pith_compile_quickly(-Og TARGETS pith_datasets_sets)

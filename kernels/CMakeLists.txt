@@ -84,6 +84,7 @@ if(PITH_NETS)
       reference/tensor/selective_scan.cpp cpu/tensor/selective_scan.cpp
       cuda/tensor/selective_scan.cu
       reference/tensor/softmax_sum.cpp cpu/tensor/softmax_sum.cpp cuda/tensor/softmax_sum.cu
+      cuda/streams.cpp
     PUBLIC pith_kernels_core
     PRIVATE ${PITH_DNNL_LIBRARY})
   target_include_directories(pith_kernels_tensor SYSTEM PRIVATE ${PITH_DNNL_INCLUDE_DIR})

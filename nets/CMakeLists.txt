@@ -3,14 +3,16 @@ pith_add_layer(nets)
 
 pith_add_part(nets core
   SOURCES arrays.cpp model.cpp scores.cpp setting_spec.cpp settings.cpp tree_summary.cpp
-  PUBLIC pith_datasets_io pith_ops_core)
+  PUBLIC pith_datasets_io pith_datasets_ranks pith_ops_core)
 
 pith_add_part(nets engine
   SOURCES
-    engine/attention.cpp engine/edge_deviation.cpp engine/engine.cpp engine/functions.cpp
-    engine/gather.cpp engine/groups.cpp engine/images.cpp engine/losses.cpp engine/memory_pool.cpp
+    engine/attention.cpp engine/batch_loader.cpp engine/edge_deviation.cpp engine/engine.cpp
+    engine/functions.cpp engine/gather.cpp engine/groups.cpp engine/images.cpp engine/losses.cpp
+    engine/memory_pool.cpp
     engine/normalise.cpp engine/optimiser.cpp engine/sampler.cpp engine/scale_rows.cpp
-    engine/scan.cpp engine/tape.cpp engine/weights.cpp
+    engine/scan.cpp engine/shard.cpp engine/step_graphs.cpp engine/tape.cpp engine/weights.cpp
+    engine/worker.cpp
   PUBLIC pith_kernels_headers pith_nets_core
   PRIVATE pith_kernels_tensor pith_ops_fps pith_ops_grouping pith_ops_neighbours pith_ops_samplers)
 
@@ -39,7 +41,7 @@ pith_add_part(nets inputs
 pith_add_part(nets training
   SOURCES
     training/augmentation.cpp training/feature_model.cpp training/gradient_trainer.cpp
-    training/network_model.cpp training/recipe.cpp
+    training/inference.cpp training/network_model.cpp training/recipe.cpp
   PUBLIC pith_nets_inputs pith_nets_layers)
 
 pith_add_part(nets models

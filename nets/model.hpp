@@ -2,10 +2,12 @@
 /// nothing else, so they have no code for single models.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <filesystem>
 #include <functional>
 #include <memory>
+#include <mutex>
 #include <span>
 #include <string>
 #include <vector>
@@ -17,8 +19,10 @@
 #include <pith/ops/context.hpp>
 
 namespace pith {
+class Message;
 class Mosaic;
-}
+class Ranks;
+}  // namespace pith
 
 namespace pith::nets {
 
@@ -55,7 +59,22 @@ struct Example {
   std::string unusable = {};  ///< Why it must be left out of training and scoring; empty if not.
 };
 
+/// Lets ranks exchange examples.
+void transfer(Message& message, Example& example);
+
 using Examples = std::vector<const Example*>;
+
+/// The results of Model::prepare() for several trees.
+using Trees = std::span<const Arrays* const>;
+
+/// One for each class.
+using Probabilities = std::vector<float>;
+
+/// Where the CPU's part of a call runs.
+enum class Cores {
+  all,  ///< On all the context's threads.
+  one,  ///< On the calling thread alone, for a caller that has threads of its own.
+};
 
 /// The validation score that decides which epoch is best. The loss breaks ties in accuracy.
 enum class Criterion { loss, accuracy };
@@ -140,8 +159,16 @@ class Model {
   [[nodiscard]] virtual std::unique_ptr<Trainer> start_training(const Examples& examples,
                                                                 std::uint64_t seed) = 0;
 
-  /// Each class's probability. There is no batch, so no other tree can affect the result.
-  [[nodiscard]] virtual std::vector<float> predict(const Arrays& inputs, Effort effort) = 0;
+  /// One tree's probabilities.
+  [[nodiscard]] virtual Probabilities predict(const Arrays& inputs, Effort effort) = 0;
+
+  /// predict() for each tree. No tree affects another's result: not at all on the CPU, and only by
+  /// rounding on a GPU. Memory is bounded for any number of trees. Several threads may call this at
+  /// once, while nothing else changes the model or uses its context.
+  [[nodiscard]] virtual std::vector<Probabilities> predict_batch(Trees trees, Effort effort,
+                                                                 Cores cores);
+  /// How many trees predict_batch() needs to keep the GPU or all the cores busy.
+  [[nodiscard]] virtual std::size_t trees_at_once() const { return 1; }
 
   /// Says how a tree lies outside the range of the training trees; empty if it does not.
   [[nodiscard]] virtual std::string out_of_range_warning(const Arrays& /*inputs*/) const {
@@ -161,7 +188,22 @@ class Model {
   [[nodiscard]] virtual Arrays save() = 0;
   /// Throws bad_data if `state` is not from save() of a model with the same settings.
   virtual void load(Arrays state) = 0;
+
+  /// Makes this one of several copies, one on each rank, that share the work of load_examples(),
+  /// of a network's training and of predict_each(). Those become collective operations.
+  void share_work_with(Ranks& ranks) { ranks_ = &ranks; }
+  [[nodiscard]] Ranks& ranks() const;
+
+ private:
+  Ranks* ranks_ = nullptr;
+  std::mutex predict_mutex_;
 };
+
+/// Each example's probabilities, in batches, with the examples dealt to the model's ranks.
+///
+/// @param after_batch  Gets the number of trees in each batch of this rank. It may throw.
+std::vector<Probabilities> predict_each(Model& model, const Examples& examples, Effort effort,
+                                        const std::function<void(std::size_t)>& after_batch = {});
 
 /// softmax(logits).mean(0), for logits of [rows, classes].
 std::vector<float> mean_probabilities(std::vector<float> logits, int rows);

@@ -87,9 +87,9 @@ std::uint64_t attributes_digest(const PointCloud& cloud) {
   return digest.value();
 }
 
-Preparer::Preparer(Context& context, const Model& model, std::size_t trees,
+Preparer::Preparer(const Context& context, const Model& model, std::size_t trees,
                    std::filesystem::path cache)
-    : context_(context),
+    : backend_(context.backend() == Backend::cuda ? Backend::cpu : context.backend()),
       model_(model),
       needs_(model.needs()),
       channels_(needs_.channel_files),
@@ -139,17 +139,13 @@ Example Preparer::cached_example(const Tree& tree, std::uint64_t identity) {
 }
 
 Arrays Preparer::prepare(const Tree& tree) {
-  if (context_.backend() == Backend::cuda) {
-    const std::lock_guard lock(device_mutex_);
-    return model_.prepare(context_, tree);
-  }
-  Context own({.backend = context_.backend(), .threads = threads_});
+  Context own({.backend = backend_, .threads = threads_});
   return model_.prepare(own, tree);
 }
 
 std::filesystem::path Preparer::cache_file(const Tree& tree, std::uint64_t identity) const {
   Digest digest;
-  digest.add(identity).add(PITH_VERSION).add(name_of(context_.backend())).add(model_.cache_key());
+  digest.add(identity).add(PITH_VERSION).add(name_of(backend_)).add(model_.cache_key());
   digest.add(attributes_digest(tree.cloud)).add(tree.cloud.size());
   return cache_ / fmt::format("{:016x}.safetensors", digest.value());
 }

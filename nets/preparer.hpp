@@ -2,7 +2,6 @@
 
 #include <cstddef>
 #include <filesystem>
-#include <mutex>
 
 #include <pith/datasets/features/channel_files.hpp>
 #include <pith/nets/model.hpp>
@@ -23,13 +22,14 @@ class UnusableTree : public Error {
   explicit UnusableTree(const std::string& reason) : Error(ErrorCode::bad_data, reason) {}
 };
 
-/// Turns trees into a model's examples, on any number of threads at once.
+/// Turns trees into a model's examples, on any number of threads at once. It uses the CPU even if
+/// the context is a GPU's: much of the work is for the host, and one tree cannot fill a GPU.
 class Preparer {
  public:
   /// @param trees  How many are to come, which decides whether each gets one thread or several.
   /// @param cache  A folder that keeps each result under a digest of the tree's content and of how
   ///               it was prepared; empty for none.
-  Preparer(Context& context, const Model& model, std::size_t trees,
+  Preparer(const Context& context, const Model& model, std::size_t trees,
            std::filesystem::path cache = {});
 
   /// Throws bad_data, with the reason, for a tree that lacks what the model needs.
@@ -41,8 +41,7 @@ class Preparer {
   [[nodiscard]] Arrays prepare(const Tree& tree);
   [[nodiscard]] std::filesystem::path cache_file(const Tree& tree, std::uint64_t identity) const;
 
-  Context& context_;
-  std::mutex device_mutex_;
+  Backend backend_;
   const Model& model_;
   Needs needs_;
   ChannelFiles channels_;

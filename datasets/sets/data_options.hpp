@@ -31,18 +31,23 @@ inline Dataset open_dataset(const std::filesystem::path& path, const DataOptions
   return dataset;
 }
 
+/// Options that count each scan as a step of `task`.
+inline LoadOptions load_options_of(const DataOptions& options, Task& task) {
+  return {.threads = options.reading.threads,
+          .skip_bad = options.skip_bad,
+          .min_points = options.min_points,
+          .on_scan = [&task] { task.advance(); },
+          .interpretation = options.reading.interpretation,
+          .measures_trees = options.measures_trees};
+}
+
 /// load_dataset(), with its progress and warnings sent to the callback.
 template <class Prepare>
 auto load_dataset(Dataset& dataset, const DataOptions& options, const Callback& callback,
                   Prepare&& prepare) {
   Task task(callback, "reading", dataset.scans.size());
-  const LoadOptions load{.threads = options.reading.threads,
-                         .skip_bad = options.skip_bad,
-                         .min_points = options.min_points,
-                         .on_scan = [&] { task.advance(); },
-                         .interpretation = options.reading.interpretation,
-                         .measures_trees = options.measures_trees};
-  auto results = load_dataset(dataset, load, std::forward<Prepare>(prepare));
+  auto results =
+      load_dataset(dataset, load_options_of(options, task), std::forward<Prepare>(prepare));
   callback.warn_each(std::exchange(dataset.warnings, {}));
   return results;
 }

@@ -13,6 +13,7 @@
 #include <fmt/core.h>
 #include <omp.h>
 
+#include <pith/datasets/core/ranks.hpp>
 #include <pith/datasets/io/cloud_file.hpp>
 #include <pith/datasets/sets/layouts/listing.hpp>
 #include <pith/datasets/sets/reading_warnings.hpp>
@@ -36,6 +37,7 @@ class Loader {
       : dataset_(dataset), options_(options), visit_(visit), outcomes_(dataset.scans.size()) {
     std::map<std::filesystem::path, std::size_t> file_of_plot;
     for (std::size_t i = 0; i < dataset.scans.size(); ++i) {
+      if (options.ranks != nullptr && !options.ranks->owns(i)) continue;
       const Scan& scan = dataset.scans[i];
       const std::size_t file =
           scan.id_in_plot ? file_of_plot.try_emplace(scan.path, files_.size()).first->second
@@ -54,6 +56,7 @@ class Loader {
 #pragma omp parallel for schedule(dynamic) num_threads(threads) if (by_file)
     for (const std::vector<std::size_t>& scans : files_) load_file(scans, inner);
     if (first_failure_ != kNone) std::rethrow_exception(outcomes_[first_failure_].failure);
+    if (options_.ranks != nullptr) options_.ranks->exchange(outcomes_);
     return drop_unvisited();
   }
 
@@ -62,19 +65,26 @@ class Loader {
 
   struct Outcome {
     bool visited = false;
+    bool too_small = false;
     std::string skip_reason;     // Why a bad scan was skipped.
     std::exception_ptr failure;  // Why the run stops.
     std::vector<std::string> file_warnings;
     std::vector<std::string> tree_warnings;
     ExcludedPoints excluded;
+
+    friend void transfer(Message& message, Outcome& outcome) {
+      message(outcome.visited, outcome.too_small, outcome.skip_reason, outcome.file_warnings,
+              outcome.tree_warnings, outcome.excluded);
+    }
   };
 
   // A mistyped path should not have to wait for all the files before it.
   void require_files() const {
+    std::set<std::filesystem::path> files;
     std::vector<const Scan*> missing;
-    for (const std::vector<std::size_t>& scans : files_) {
-      const Scan& scan = dataset_.scans[scans[0]];
+    for (const Scan& scan : dataset_.scans) {
       std::error_code error;
+      if (!files.insert(scan.path).second) continue;
       if (!std::filesystem::exists(scan.path, error) && !error) missing.push_back(&scan);
     }
     if (missing.empty()) return;
@@ -82,7 +92,7 @@ class Loader {
         ErrorCode::io_failure,
         fmt::format("{}: no such file ({} of the {} files in {} missing); `skip_bad` goes on "
                     "without them",
-                    missing[0]->path.string(), missing.size(), files_.size(),
+                    missing[0]->path.string(), missing.size(), files.size(),
                     dataset_.source.string()));
   }
 
@@ -153,7 +163,7 @@ class Loader {
         }
       }
       if (std::cmp_less(cloud.size() - outcome.excluded.total(), options_.min_points)) {
-        ++too_small_;
+        outcome.too_small = true;
         return;
       }
       visit_(i, std::move(cloud));
@@ -190,12 +200,13 @@ class Loader {
     }
     for (std::string& line : warnings.lines()) dataset_.warnings.push_back(std::move(line));
     const std::string source = dataset_.source.string();
+    const auto too_small = std::ranges::count_if(outcomes_, &Outcome::too_small);
     const std::string small =
-        fmt::format("{} scan(s) with fewer than {} points", too_small_.load(), options_.min_points);
-    if (too_small_ > 0) dataset_.warnings.push_back(fmt::format("{}: left out {}", source, small));
+        fmt::format("{} scan(s) with fewer than {} points", too_small, options_.min_points);
+    if (too_small > 0) dataset_.warnings.push_back(fmt::format("{}: left out {}", source, small));
     if (kept.empty() && !outcomes_.empty()) {
       throw Error(ErrorCode::bad_data, fmt::format("{}: no scan is usable: {}", source,
-                                                   too_small_ > 0 ? small : first_skip_reason));
+                                                   too_small > 0 ? small : first_skip_reason));
     }
     warn_of_lost_classes(scans);
     dataset_.scans = std::move(scans);
@@ -220,7 +231,6 @@ class Loader {
   std::vector<std::vector<std::size_t>> files_;  // The scans in each file.
   std::vector<Outcome> outcomes_;
   std::atomic<std::size_t> first_failure_ = kNone;
-  std::atomic<std::size_t> too_small_ = 0;
   std::mutex mutex_;
 };
 

@@ -14,6 +14,8 @@
 
 namespace pith {
 
+class Ranks;
+
 struct LoadOptions {
   int threads = 0;              ///< 0 takes every core. The result does not depend on it.
   bool skip_bad = false;        ///< A bad scan is left out with a warning, and is not an error.
@@ -24,6 +26,8 @@ struct LoadOptions {
   /// Whether the visitor measures each cloud as one tree. `min_points` then applies to its
   /// counted_points(), and there are warnings about the other points and about a tree on its side.
   bool measures_trees = false;
+  /// If set, visit_scans() is a collective operation, and each rank visits the scans that it owns.
+  Ranks* ranks = nullptr;
 };
 
 /// Reads every scan and hands it to `visit`, on several threads at once, with its index in

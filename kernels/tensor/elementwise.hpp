@@ -25,6 +25,16 @@ struct Fill {
   PITH_HOST_DEVICE void operator()(std::int64_t /*row*/, std::int64_t i) const { to[i] = value; }
 };
 
+/// Writes one value from the host, as a kernel's argument: unlike a copy, that never waits.
+template <typename T>
+struct Store {
+  T value;
+  T* to = nullptr;
+  Extent extent = {1, 1};
+
+  PITH_HOST_DEVICE void operator()(std::int64_t /*row*/, std::int64_t /*i*/) const { *to = value; }
+};
+
 /// Turns each index of -1 into 0.
 struct ClampIndices {
   Extent extent;
@@ -67,11 +77,14 @@ struct Dropout {
   Extent extent;
   const float* from = nullptr;
   float rate = 0;
-  Random random{0};
+  const std::uint64_t* seed = nullptr;  ///< One value; null for 0.
+  std::uint64_t stream = 0;
+  std::int64_t first = 0;  ///< The number of element 0 in the whole batch.
   float* to = nullptr;
 
   PITH_HOST_DEVICE void operator()(std::int64_t /*row*/, std::int64_t i) const {
-    to[i] = random.uniform(i) < rate ? 0.0F : from[i] / (1 - rate);
+    const Random random(seed != nullptr ? *seed : 0, stream);
+    to[i] = random.uniform(first + i) < rate ? 0.0F : from[i] / (1 - rate);
   }
 };
 

@@ -15,6 +15,7 @@
   apply(WeightedSum);                           \
   apply(Dropout);                               \
   apply(RunningMoments);                        \
+  apply(SharedMoments);                         \
   apply(CrossEntropy);                          \
   apply(ScaleRows);                             \
   apply(AddToGroups);                           \
@@ -26,5 +27,8 @@
   apply(SoftmaxWeightsGradient);                \
   apply(RebalanceLosses);                       \
   apply(WeightPenalty);                         \
+  apply(Store<StepScalars>);                    \
+  apply(Store<Rates>);                          \
+  apply(MovingAverage);                         \
   apply(SgdStep);                               \
   apply(AdamStep)

@@ -77,15 +77,24 @@ struct ColumnMoments {
   float* running_variance = nullptr;
   float* mean = nullptr;
   float* inverse_deviation = nullptr;
+  const float* min_momentum = nullptr;  ///< One value, or null: a lower limit on `momentum`.
+  /// [2, width], or null. If x is one rank's part of a batch, the only output is here: the means of
+  /// x and of its square.
+  double* own_means = nullptr;
 
   PITH_HOST_DEVICE void record(int column, double average, double variance) const {
+    if (own_means != nullptr) {
+      own_means[column] = average;
+      own_means[x.width + column] = variance + average * average;
+      return;
+    }
+    const float gain = min_momentum != nullptr ? fmaxf(momentum, *min_momentum) : momentum;
     mean[column] = static_cast<float>(average);
     inverse_deviation[column] = 1 / sqrtf(static_cast<float>(variance) + epsilon);
     const double unbiased = x.count > 1 ? variance * x.count / (x.count - 1) : variance;
     const float biased_mean = mean[column] + (bias != nullptr ? bias[column] : 0.0F);
-    running_mean[column] += momentum * (biased_mean - running_mean[column]);
-    running_variance[column] +=
-        momentum * (static_cast<float>(unbiased) - running_variance[column]);
+    running_mean[column] += gain * (biased_mean - running_mean[column]);
+    running_variance[column] += gain * (static_cast<float>(unbiased) - running_variance[column]);
   }
 
   /// The sums are of x minus its first row (shifted data), which avoids cancellation if the mean is
@@ -163,7 +172,14 @@ struct NormaliseGradient {
   float* dshift = nullptr;
   float* dbias = nullptr;  ///< See ColumnMoments::bias.
 
+  /// If x is one rank's part of a batch, there are two calls. The first has no dx, and writes
+  /// record_sums()'s means to `own_means`. The second sums nothing, and takes the whole batch's
+  /// means from `batch_means`. Each is [2, width], or null.
+  float* own_means = nullptr;
+  const float* batch_means = nullptr;
+
   [[nodiscard]] PITH_HOST_DEVICE bool needs_sums() const {
+    if (batch_means != nullptr) return false;
     return batch_moments || dgain != nullptr || dshift != nullptr || dbias != nullptr;
   }
 
@@ -184,6 +200,7 @@ struct NormaliseGradient {
     if (dbias != nullptr && !batch_moments) {
       dbias[column] += ColumnTransform(transform, column).scale * static_cast<float>(sum);
     }
+    if (own_means != nullptr) gradient_means = own_means;
     gradient_means[column] = static_cast<float>(sum / x.count);
     gradient_means[x.width + column] = static_cast<float>(weighted / x.count);
   }

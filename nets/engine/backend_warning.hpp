@@ -9,4 +9,6 @@ namespace pith::nets {
 /// never prints, so a workflow asks after running a network. A process gets each warning once.
 std::optional<std::string> take_backend_warning();
 
+void add_backend_warning(std::string warning);
+
 }  // namespace pith::nets

@@ -1,6 +1,10 @@
 // Launches the kernels for fills, copies, sums and matrix products, and opens cuBLAS and cuDNN.
 #include <pith/nets/engine/engine.hpp>
 
+#include <mutex>
+#include <utility>
+
+#include <pith/kernels/cuda/streams.hpp>
 #include <pith/kernels/cuda/tensor/cudnn.hpp>
 #include <pith/kernels/tensor/convolution.hpp>
 #include <pith/kernels/tensor/elementwise.hpp>
@@ -10,11 +14,27 @@
 #include <pith/ops/checks.hpp>
 
 namespace pith::nets {
+namespace {
+
+std::mutex warning_mutex;
+std::optional<std::string> waiting_warning;
+
+}  // namespace
 
 Matrix Engine::filled(std::int64_t rows, std::int64_t columns, float value) {
   Matrix matrix = allocate(rows, columns);
   launch(*this, "pith::fill", tensor::Fill{{1, matrix.size()}, value, matrix.data()});
   return matrix;
+}
+
+std::byte* Engine::pinned_bytes([[maybe_unused]] std::size_t size) {
+  if constexpr (detail::kWithCuda) {
+    if (size > pinned_size_) {
+      pinned_ = detail::on_device(context_, [&] { return kernels::cuda::allocate_pinned(size); });
+      pinned_size_ = size;
+    }
+  }
+  return pinned_.get();
 }
 
 void Engine::copy(const Matrix& from, const Matrix& to) {
@@ -71,7 +91,15 @@ tensor::Cudnn* Engine::cudnn() {
   return cudnn_.get();
 }
 
+void add_backend_warning(std::string warning) {
+  const std::lock_guard lock(warning_mutex);
+  waiting_warning = std::move(warning);
+}
+
 std::optional<std::string> take_backend_warning() {
+  if (const std::lock_guard lock(warning_mutex); waiting_warning) {
+    return std::exchange(waiting_warning, std::nullopt);
+  }
   if constexpr (detail::kWithCuda) return tensor::take_cudnn_warning();
   return std::nullopt;
 }

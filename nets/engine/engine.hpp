@@ -2,13 +2,18 @@
 /// products.
 #pragma once
 
+#include <any>
+#include <cstddef>
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <span>
+#include <string>
 #include <vector>
 
 #include <pith/nets/engine/matrix.hpp>
 #include <pith/nets/engine/memory_pool.hpp>
+#include <pith/nets/engine/shard.hpp>
 #include <pith/ops/buffer.hpp>
 #include <pith/ops/context.hpp>
 
@@ -32,6 +37,14 @@ class Engine {
 
   [[nodiscard]] Context& context() const { return context_; }
   [[nodiscard]] const MemoryPool& pool() const { return pool_; }
+  [[nodiscard]] MemoryPool& pool() { return pool_; }
+
+  /// In training: which part of the batch the passes run on.
+  [[nodiscard]] const Shard& shard() const { return shard_; }
+  void set_shard(const Shard& shard) { shard_ = shard; }
+  /// In prediction: how many consecutive samples of a batch show one tree. Otherwise 0.
+  [[nodiscard]] std::int64_t views_per_tree() const { return views_per_tree_; }
+  void set_views_per_tree(std::int64_t views) { views_per_tree_ = views; }
 
   /// The values are uninitialised, as with torch.empty().
   template <typename T = float>
@@ -57,6 +70,18 @@ class Engine {
     return pith::download(context_, matrix.span());
   }
 
+  /// A column of values that depend on `key` alone. Only the first call makes and uploads them, so
+  /// a forward pass can use them and still not wait.
+  template <typename T, typename Make>
+  BasicMatrix<T> constant(const std::string& key, const Make& make) {
+    std::any& kept = constants_[key];
+    if (!kept.has_value()) kept = upload<T>(make(), 1);
+    return std::any_cast<BasicMatrix<T>>(kept);
+  }
+
+  /// On CUDA: a buffer of pinned host memory, valid until the next call.
+  std::byte* pinned_bytes(std::size_t size);
+
   void copy(const Matrix& from, const Matrix& to);
 
   /// to = a_weight * a + b_weight * b. `to` may be `a` or `b`.
@@ -75,6 +100,11 @@ class Engine {
  private:
   Context& context_;
   MemoryPool pool_;
+  Shard shard_;
+  std::int64_t views_per_tree_ = 0;
+  std::map<std::string, std::any> constants_;
+  std::shared_ptr<std::byte> pinned_;
+  std::size_t pinned_size_ = 0;
   std::shared_ptr<cublasContext> cublas_;
   std::shared_ptr<kernels::tensor::Cudnn> cudnn_;
 };

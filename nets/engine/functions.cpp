@@ -137,10 +137,17 @@ Tensor reshape(Pass& pass, const Tensor& x, std::int64_t rows) {
 
 Tensor dropout(Pass& pass, const Tensor& x, float rate) {
   if (!pass.training() || rate == 0) return x;
-  const auto mask = [rate, random = pass.next_random()](Engine& engine, const Matrix& from) {
+  const auto mask = [rate, seed = pass.seed(), stream = pass.next_stream()](Engine& engine,
+                                                                            const Matrix& from) {
     Matrix to = engine.allocate_like(from);
     launch(engine, "pith::dropout",
-           tensor::Dropout{{1, from.size()}, from.data(), rate, random, to.data()});
+           tensor::Dropout{{1, from.size()},
+                           from.data(),
+                           rate,
+                           seed,
+                           stream,
+                           engine.shard().before(from.size()),
+                           to.data()});
     return to;
   };
   const Matrix y = mask(pass.engine(), x.value);

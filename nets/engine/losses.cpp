@@ -39,6 +39,7 @@ Tensor cross_entropy(Pass& pass, const Tensor& logits, const Indices& labels,
 
 void add_weight_penalty(Pass& pass, const Tensor& weight, float l1, float l2) {
   if (!pass.requires_grad(weight) || (l1 == 0 && l2 == 0)) return;
+  if (pass.engine().shard().first > 0) return;  // The ranks' gradients are summed.
   pass.record([weight, l1, l2](Engine& engine) {
     const Matrix& w = weight.value;
     float* gradients = weight.gradient->accumulator(engine).data();
@@ -49,9 +50,15 @@ void add_weight_penalty(Pass& pass, const Tensor& weight, float l1, float l2) {
 
 void rebalance_losses(Engine& engine, const Matrix& main, const Matrix& auxiliary, bool after_step,
                       const Matrix& state) {
+  const Matrix all_main = gather_over_ranks(engine, main);
+  const Matrix all_auxiliary = gather_over_ranks(engine, auxiliary);
   launch(engine, "pith::rebalance_losses",
-         tensor::RebalanceLosses{
-             {1, 1}, main.size(), main.data(), auxiliary.data(), after_step, state.data()});
+         tensor::RebalanceLosses{{1, 1},
+                                 all_main.size(),
+                                 all_main.data(),
+                                 all_auxiliary.data(),
+                                 after_step,
+                                 state.data()});
 }
 
 }  // namespace pith::nets

@@ -34,6 +34,13 @@ class BasicMatrix {
     return {{values_, data() + first}, rows, columns};
   }
 
+  /// The same memory as values of another type of the same size.
+  template <typename Other>
+  [[nodiscard]] BasicMatrix<Other> as() const {
+    static_assert(sizeof(Other) == sizeof(T));
+    return {std::reinterpret_pointer_cast<Other>(values_), rows_, columns_};
+  }
+
  private:
   std::shared_ptr<T> values_;
   std::int64_t rows_ = 0;

@@ -49,14 +49,19 @@ std::shared_ptr<std::byte> MemoryPool::acquire(std::size_t bytes) {
   return {in_use, in_use->node.mapped().data()};
 }
 
+void MemoryPool::release_free_blocks() {
+  for (const auto& [size, unused] : *free_blocks_) reserved_bytes_ -= size;
+  free_blocks_->clear();
+  ++releases_;
+}
+
 Buffer<std::byte> MemoryPool::reserve(std::size_t bytes) {
   Buffer<std::byte> block;
   try {
     block = Buffer<std::byte>(context_, bytes);
   } catch (const Error& error) {
     if (error.code() != ErrorCode::out_of_memory) throw;
-    for (const auto& [size, unused] : *free_blocks_) reserved_bytes_ -= size;
-    free_blocks_->clear();
+    release_free_blocks();
     block = Buffer<std::byte>(context_, bytes);
   }
   if (context_.backend() != Backend::cuda) ask_for_huge_pages(block);

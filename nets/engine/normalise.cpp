@@ -1,7 +1,6 @@
 // Sets up the fused kernels of kernels/tensor/normalise.hpp, and records their backward pass.
 #include <pith/nets/engine/normalise.hpp>
 
-#include <algorithm>
 #include <memory>
 
 #include <pith/kernels/tensor/normalise.hpp>
@@ -14,6 +13,34 @@ namespace {
 
 float* accumulator_of(Engine& engine, const Tensor& weight) {
   return weight.gradient ? weight.gradient->accumulator(engine).data() : nullptr;
+}
+
+/// On several ranks this and the next function make PyTorch's SyncBatchNorm.
+void find_batch_moments(Engine& engine, tensor::ColumnMoments problem) {
+  if (engine.shard().is_whole()) return launch(engine, "pith::batch_moments", problem);
+  const BasicMatrix<double> means = engine.allocate<double>(2, problem.x.width);
+  tensor::ColumnMoments own = problem;
+  own.own_means = means.data();
+  launch(engine, "pith::batch_moments", own);
+  mean_over_ranks(engine, means);
+  problem.x.count = engine.shard().in_whole_batch(problem.x.count);
+  launch(engine, "pith::shared_moments",
+         tensor::SharedMoments{{1, problem.x.width}, problem, means.data()});
+}
+
+void launch_backward(Engine& engine, tensor::NormaliseGradient problem) {
+  if (!problem.batch_moments || engine.shard().is_whole()) {
+    return launch(engine, "pith::normalise_backward", problem);
+  }
+  const Matrix means = engine.allocate(2, problem.x.width);
+  tensor::NormaliseGradient sums = problem;
+  sums.dx = sums.dresidual = sums.dcentres = nullptr;
+  sums.own_means = means.data();
+  launch(engine, "pith::normalise_backward", sums);
+  if (problem.dx == nullptr) return;
+  mean_over_ranks(engine, means);
+  problem.batch_means = means.data();
+  launch(engine, "pith::normalise_backward", problem);
 }
 
 /// One call's arguments and batch statistics: all that the tape saves for its backward pass.
@@ -36,8 +63,7 @@ class FusedNormalise {
     transform_ = {.gain = options_.gain.value.data(),
                   .shift = options_.shift.value.data(),
                   .activation = options_.activation};
-    options_.momentum = std::max(options_.momentum, pass.min_momentum());
-    if (!options_.running_mean.empty()) find_moments(pass.engine());
+    if (!options_.running_mean.empty()) find_moments(pass.engine(), pass.min_momentum());
   }
 
   [[nodiscard]] bool tracked() const { return tracked_; }
@@ -77,7 +103,7 @@ class FusedNormalise {
     problem.dgain = accumulator_of(engine, options_.gain);
     problem.dshift = accumulator_of(engine, options_.shift);
     problem.dbias = accumulator_of(engine, options_.bias);
-    launch(engine, "pith::normalise_backward", problem);
+    launch_backward(engine, problem);
 
     if (options_.residual.gradient) options_.residual.gradient->add(engine, dresidual);
     if (x_.centres.gradient) x_.centres.gradient->add(engine, dcentres);
@@ -126,7 +152,7 @@ class FusedNormalise {
     rows_.cloud_points = picks.points;
   }
 
-  void find_moments(Engine& engine) {
+  void find_moments(Engine& engine, const float* min_momentum) {
     moments_ = engine.allocate(2, rows_.width);
     float* mean = moments_.data();
     float* inverse_deviation = mean + rows_.width;
@@ -136,9 +162,8 @@ class FusedNormalise {
     float* running_mean = options_.running_mean.data();
     float* running_variance = options_.running_variance.data();
     if (batch_moments_) {
-      launch(engine, "pith::batch_moments",
-             tensor::ColumnMoments{rows_, bias, options_.epsilon, options_.momentum, running_mean,
-                                   running_variance, mean, inverse_deviation});
+      find_batch_moments(engine, {rows_, bias, options_.epsilon, options_.momentum, running_mean,
+                                  running_variance, mean, inverse_deviation, min_momentum});
     } else {
       const tensor::Extent extent{1, rows_.width};
       launch(engine, "pith::running_moments",

@@ -11,17 +11,43 @@
 
 namespace pith::nets {
 
+namespace {
+
 using Method = OptimiserOptions::Method;
 
+float to_float(double value) { return static_cast<float>(value); }
+
+bool is_adam(Method method) { return method == Method::adamw || method == Method::adam; }
+
+}  // namespace
+
 Optimiser::Optimiser(Engine& engine, Weights& weights, const OptimiserOptions& options)
-    : engine_(engine), weights_(weights), options_(options), clip_(engine.filled(1, 1, 1)) {
+    : engine_(engine),
+      weights_(weights),
+      options_(options),
+      clip_(engine.filled(1, 1, 1)),
+      rates_(engine.allocate<tensor::Rates>(1, 1)) {
   weights.enable_gradients(engine);
-  const bool adam = options.method == Method::adamw || options.method == Method::adam;
-  moments_ = engine.filled(adam ? 2 : 1, weights.gradients().size(), 0);
+  moments_ = engine.filled(is_adam(options.method) ? 2 : 1, weights.gradients().size(), 0);
 }
 
 void Optimiser::step(double rate) {
-  const auto to_float = [](double value) { return static_cast<float>(value); };
+  begin_step(rate);
+  update();
+}
+
+void Optimiser::begin_step(double rate) {
+  ++steps_;
+  tensor::Rates rates{.rate = to_float(rate)};
+  if (is_adam(options_.method)) {
+    rates.rate = to_float(rate / (1 - std::pow(options_.momentum, steps_)));
+    rates.second_correction = to_float(1 / (1 - std::pow(options_.beta2, steps_)));
+  }
+  if (options_.method == Method::adamw) rates.shrink = to_float(1 - rate * options_.weight_decay);
+  launch(engine_, "pith::set_rates", tensor::Store<tensor::Rates>{rates, rates_.data()});
+}
+
+void Optimiser::update() {
   const Matrix& gradients = weights_.gradients();
   const tensor::Extent extent{1, gradients.size()};
   if (options_.clip > 0) {
@@ -32,20 +58,17 @@ void Optimiser::step(double rate) {
   const bool decoupled = options_.method == Method::adamw;
   const tensor::Parameters parameters{weights_.values().data(), gradients.data(), clip_.data(),
                                       decoupled ? 0 : to_float(options_.weight_decay)};
-  ++steps_;
-  if (options_.method == Method::sgd || options_.method == Method::nesterov) {
+  if (!is_adam(options_.method)) {
     return launch(engine_, "pith::sgd",
-                  tensor::SgdStep{extent, parameters, to_float(rate), to_float(options_.momentum),
+                  tensor::SgdStep{extent, parameters, rates_.data(), to_float(options_.momentum),
                                   options_.method == Method::nesterov, moments_.data()});
   }
   launch(engine_, "pith::adam",
          tensor::AdamStep{.extent = extent,
                           .parameters = parameters,
-                          .shrink = decoupled ? to_float(1 - rate * options_.weight_decay) : 1,
-                          .rate = to_float(rate / (1 - std::pow(options_.momentum, steps_))),
+                          .rates = rates_.data(),
                           .first_gain = to_float(1 - options_.momentum),
                           .second_gain = to_float(1 - options_.beta2),
-                          .second_correction = to_float(1 / (1 - std::pow(options_.beta2, steps_))),
                           .epsilon = to_float(options_.epsilon),
                           .first = moments_.data(),
                           .second = moments_.data() + gradients.size()});
@@ -55,7 +78,8 @@ void Optimiser::switch_to_nesterov(double momentum, bool reset_velocity) {
   if (options_.method == Method::adamw) options_.weight_decay = 0;
   options_.method = Method::nesterov;
   options_.momentum = momentum;
-  if (reset_velocity) moments_ = engine_.filled(moments_.rows(), moments_.columns(), 0);
+  if (reset_velocity)
+    launch(engine_, "pith::fill", tensor::Fill{{1, moments_.size()}, 0, moments_.data()});
 }
 
 Arrays Optimiser::save() const {
@@ -68,6 +92,25 @@ Arrays Optimiser::save() const {
 void Optimiser::load(const Arrays& arrays) {
   steps_ = arrays.get<std::int64_t>("steps", {1})[0];
   engine_.upload(arrays.get<float>("moments", {moments_.size()}), moments_);
+}
+
+StepValues::StepValues(Engine& engine)
+    : engine_(engine), values_(engine.allocate<tensor::StepScalars>(1, 1)) {}
+
+void StepValues::set(std::uint64_t seed, float min_momentum, float ema_gain) {
+  launch(engine_, "pith::set_step_values",
+         tensor::Store<tensor::StepScalars>{{seed, min_momentum, ema_gain}, values_.data()});
+}
+
+const std::uint64_t* StepValues::seed() const { return &values_.data()->seed; }
+const float* StepValues::min_momentum() const { return &values_.data()->min_momentum; }
+const float* StepValues::ema_gain() const { return &values_.data()->ema_gain; }
+
+void update_ema(Engine& engine, const float* gain, const Weights& latest, Weights& average) {
+  const Matrix& to = average.values();
+  require(latest.values().size() == to.size(), "an average's networks differ in size");
+  launch(engine, "pith::ema",
+         tensor::MovingAverage{{1, to.size()}, gain, latest.values().data(), to.data()});
 }
 
 double Schedule::rate_at(double epoch) const {

@@ -6,6 +6,11 @@
 #include <pith/nets/arrays.hpp>
 #include <pith/nets/engine/weights.hpp>
 
+namespace pith::kernels::tensor {
+struct Rates;
+struct StepScalars;
+}  // namespace pith::kernels::tensor
+
 namespace pith::nets {
 
 struct OptimiserOptions {
@@ -28,6 +33,11 @@ class Optimiser {
   /// Updates the parameters and zeroes their gradients. It does not synchronise with the device.
   void step(double rate);
 
+  /// The two halves of step(). begin_step() counts the step and gives the device its rates.
+  /// update() launches the same kernels with the same arguments each time, as a CUDA graph needs.
+  void begin_step(double rate);
+  void update();
+
   /// Makes all later steps those of Nesterov's SGD. With `reset_velocity` the velocity starts at 0;
   /// without, it stays as it is, which is right after load().
   void switch_to_nesterov(double momentum, bool reset_velocity);
@@ -44,7 +54,29 @@ class Optimiser {
   std::int64_t steps_ = 0;
   Matrix moments_;  ///< One row for SGD's velocity, or two for Adam's moments.
   Matrix clip_;     ///< One value: the factor that clips the gradient.
+  BasicMatrix<kernels::tensor::Rates> rates_;
 };
+
+/// The values besides the optimiser's rates that change with each step, in the engine's memory.
+class StepValues {
+ public:
+  explicit StepValues(Engine& engine);
+
+  /// Does not synchronise with the device.
+  void set(std::uint64_t seed, float min_momentum, float ema_gain);
+
+  /// For PassOptions and update_ema().
+  [[nodiscard]] const std::uint64_t* seed() const;
+  [[nodiscard]] const float* min_momentum() const;
+  [[nodiscard]] const float* ema_gain() const;
+
+ private:
+  Engine& engine_;
+  BasicMatrix<kernels::tensor::StepScalars> values_;
+};
+
+/// average = (1 - gain) * average + gain * latest, with `gain` in the engine's memory.
+void update_ema(Engine& engine, const float* gain, const Weights& latest, Weights& average);
 
 /// The learning rate as a function of the epoch, which may be fractional.
 struct Schedule {

@@ -22,12 +22,23 @@ constexpr NumberSetting<double> kLambda{"lambda", {0, 1}, "0.8",
     "Tree-FPS: how much sparse strata are favoured; 0 weighs all strata equally"};
 // clang-format on
 
-void pick_at_random(Context& context, const Clouds& clouds, std::int32_t count,
-                    std::span<std::int32_t> indices) {
+std::vector<std::int32_t> random_picks(const Clouds& clouds, std::int32_t count) {
   const auto picks = random_subset(static_cast<std::int32_t>(clouds.max_size()), count, 0);
   std::vector<std::int32_t> all;
-  while (all.size() < indices.size()) all.insert(all.end(), picks.begin(), picks.end());
-  detail::upload(context, indices.data(), all.data(), indices.size_bytes());
+  for (std::int64_t i = 0; i < clouds.batch(); ++i)
+    all.insert(all.end(), picks.begin(), picks.end());
+  return all;
+}
+
+/// The same clouds, after `empty` clouds of no points.
+Clouds after_empty_clouds(Engine& engine, const Clouds& clouds, std::int64_t empty) {
+  const std::string key = fmt::format("offsets {} {} {}", empty, clouds.batch(), clouds.max_size());
+  const auto offsets = engine.constant<std::int64_t>(key, [&] {
+    std::vector<std::int64_t> starts(empty);
+    for (std::int64_t i = 0; i <= clouds.batch(); ++i) starts.push_back(i * clouds.max_size());
+    return starts;
+  });
+  return Clouds::ragged(clouds.points(), offsets.span(), clouds.max_size());
 }
 
 }  // namespace
@@ -51,7 +62,8 @@ void Sampler::operator()(Context& context, const Clouds& clouds, std::int32_t co
     case Method::tree_fps:
       return tree_fps(context, clouds, tree_options, indices);
     case Method::random:
-      return pick_at_random(context, clouds, count, indices);
+      return detail::upload(context, indices.data(), random_picks(clouds, count).data(),
+                            indices.size_bytes());
     case Method::ngfps:
       return ngfps(context, clouds, {count}, indices);
     case Method::nonuniform_grid:
@@ -64,6 +76,34 @@ void Sampler::operator()(Context& context, const Clouds& clouds, std::int32_t co
       break;
   }
   knn(context, clouds, Clouds::equal(means, clouds.batch()), {1}, indices);
+}
+
+Indices Sampler::pick(Engine& engine, const Clouds& clouds, std::int32_t count) const {
+  const std::int64_t batch = clouds.batch();
+  const std::int64_t size = clouds.max_size();
+  if (method_ == Method::random) {
+    return engine.constant<std::int32_t>(fmt::format("random picks {} {} {}", batch, size, count),
+                                         [&] { return random_picks(clouds, count); });
+  }
+  // These two seed each cloud by its place in the batch. A shard's clouds keep their places in the
+  // whole batch, and the places of each predicted tree's views start at 0.
+  const bool by_place = method_ == Method::ngfps || method_ == Method::nonuniform_grid;
+  const std::int64_t before = by_place ? engine.shard().first : 0;
+  const Indices indices = engine.allocate<std::int32_t>((before + batch) * count, 1);
+  if (before > 0) {
+    (*this)(engine.context(), after_empty_clouds(engine, clouds, before), count, indices.span());
+    return indices.view(before * count, batch * count, 1);
+  }
+  const Matrix means = averages() ? engine.allocate(batch * count, 3) : Matrix();
+  const std::int64_t run =
+      by_place && engine.views_per_tree() > 0 ? engine.views_per_tree() : batch;
+  for (std::int64_t first = 0; first < batch; first += run) {
+    const Clouds some =
+        Clouds::equal(clouds.points().subspan(3 * first * size, 3 * run * size), run);
+    (*this)(engine.context(), some, count, indices.span().subspan(first * count, run * count),
+            means.span());
+  }
+  return indices;
 }
 
 std::string Sampler::cache_key() const {

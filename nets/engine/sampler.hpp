@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include <pith/nets/engine/engine.hpp>
 #include <pith/nets/setting_spec.hpp>
 #include <pith/ops/tree_fps.hpp>
 
@@ -41,6 +42,11 @@ class Sampler {
   /// @param means  An output of [clouds, count, 3], needed only if averages().
   void operator()(Context& context, const Clouds& clouds, std::int32_t count,
                   std::span<std::int32_t> indices, std::span<float> means = {}) const;
+
+  /// The same inside a network: [clouds * count, 1]. It does not wait for the device once it has
+  /// met these sizes. A tree's picks depend neither on the engine's shard nor on other predicted
+  /// trees.
+  [[nodiscard]] Indices pick(Engine& engine, const Clouds& clouds, std::int32_t count) const;
 
   /// Whether the method computes the means of groups of points.
   [[nodiscard]] bool averages() const {

@@ -64,7 +64,8 @@ Tensor Pass::record(Matrix value, std::function<void(Engine&, Matrix)> backward)
 
 void Pass::backward(const Tensor& losses) {
   if (losses.gradient == nullptr) detail::reject("the loss depends on no weight that is trained");
-  const float mean_factor = 1 / static_cast<float>(losses.value.size());
+  const float mean_factor =
+      1 / static_cast<float>(engine_.shard().in_whole_batch(losses.value.size()));
   losses.gradient->add(engine_, engine_.filled(losses.rows(), losses.columns(), mean_factor));
   for (; !tape_.empty(); tape_.pop_back()) tape_.back()(engine_);
 }

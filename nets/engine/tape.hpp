@@ -69,10 +69,12 @@ struct Tensor {
 struct PassOptions {
   bool training = false;   ///< Training mode: dropout is on, and batch norm uses batch statistics.
   bool gradients = false;  ///< Whether to record a tape; false is torch.no_grad().
-  std::uint64_t seed = 0;
+  /// Dropout's seed. This and the next value change with each step, so they are in the engine's
+  /// memory, where a CUDA graph finds them. Null means 0.
+  const std::uint64_t* seed = nullptr;
   /// A lower limit on batch norm momentum. Early in training it lets the running statistics keep up
   /// with weights that change quickly.
-  float min_momentum = 0;
+  const float* min_momentum = nullptr;
 };
 
 /// One forward pass, and its tape.
@@ -83,10 +85,11 @@ class Pass {
 
   [[nodiscard]] Engine& engine() const { return engine_; }
   [[nodiscard]] bool training() const { return options_.training; }
-  [[nodiscard]] float min_momentum() const { return options_.min_momentum; }
+  [[nodiscard]] const float* min_momentum() const { return options_.min_momentum; }
+  [[nodiscard]] const std::uint64_t* seed() const { return options_.seed; }
 
-  /// A random stream of its own for each call.
-  kernels::Random next_random() { return kernels::Random(options_.seed, streams_++); }
+  /// The number of a random stream of its own for each call.
+  std::uint64_t next_stream() { return streams_++; }
 
   /// Whether a function of these inputs must record a backward step.
   template <typename... Tensors>
@@ -100,7 +103,7 @@ class Pass {
   /// Records a step for a function with several outputs. The step reads their gradients itself.
   void record(std::function<void(Engine&)> step) { tape_.push_back(std::move(step)); }
 
-  /// Backpropagates from the mean of `losses`, and empties the tape.
+  /// Backpropagates from the mean of the whole batch's `losses`, and empties the tape.
   void backward(const Tensor& losses);
 
  private:

@@ -60,7 +60,9 @@ class Input {
     return {};
   }
 
-  /// Transforms each view, and uploads the results as tensors of the batch.
+  /// Transforms each view, and uploads the results as tensors of the batch. A view's rows are
+  /// consecutive, and depend on that view alone. Several threads may call this at once, each with
+  /// its own engine, which may be on the CPU although the network is on a GPU.
   virtual void add_to(Batch& batch, Engine& engine, std::span<const View> views) const = 0;
 };
 

@@ -11,6 +11,7 @@
 #include <fmt/format.h>
 
 #include <pith/datasets/core/draws.hpp>
+#include <pith/datasets/core/parallel.hpp>
 #include <pith/kernels/point.hpp>
 #include <pith/ops/error.hpp>
 
@@ -339,9 +340,9 @@ void PointInput::add_to(Batch& batch, Engine& engine, std::span<const View> view
   const std::size_t rows = views.size() * points_;
   std::vector<float> positions(rows * 3);
   std::vector<float> features(rows * channels());
-  for (std::size_t v = 0; v < views.size(); ++v) {
+  formats::parallel_for(views.size(), engine.context().threads(), [&](std::size_t v) {
     write_view(views[v], &positions[v * points_ * 3], &features[v * points_ * channels()]);
-  }
+  });
   batch.tensors["positions"] = {engine.upload(positions, 3)};
   batch.tensors["features"] = as_coordinates({engine.upload(features, channels())});
 }

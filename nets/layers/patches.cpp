@@ -18,9 +18,7 @@ Centres pick_centres(Engine& engine, const Positions& positions, const Sampler& 
                      std::int32_t count) {
   detail::check_range("a stage's centres", count, 1, positions.points());
   const PointIndices picks{positions.clouds, positions.points(),
-                           engine.allocate<std::int32_t>(positions.clouds * count, 1)};
-  const Matrix means = sampler.averages() ? engine.allocate(picks.indices.rows(), 3) : Matrix();
-  sampler(engine.context(), positions.as_clouds(), count, picks.indices.span(), means.span());
+                           sampler.pick(engine, positions.as_clouds(), count)};
   Pass pass(engine);
   return {picks, {positions.clouds, gather(pass, {positions.xyz}, picks).value}};
 }

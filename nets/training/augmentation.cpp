@@ -11,6 +11,7 @@
 
 #include <pith/datasets/core/draws.hpp>
 #include <pith/datasets/core/parallel.hpp>
+#include <pith/datasets/core/ranks.hpp>
 #include <pith/datasets/features/distribution.hpp>
 #include <pith/nets/digest.hpp>
 #include <pith/nets/engine/sampler.hpp>
@@ -157,8 +158,9 @@ std::unique_ptr<Trainer> AugmentingModel::start_training(const Examples& example
   for (std::size_t i = 0; i < all.size(); ++i) originals.insert(originals.end(), counts[i], all[i]);
   copies_.assign(originals.size(), {});
   formats::parallel_for(originals.size(), engine().context().threads(), [&](std::size_t i) {
-    copies_[i] = copy_of(*originals[i], Digest().add(seed).add(i).value());
+    if (ranks().owns(i)) copies_[i] = copy_of(*originals[i], Digest().add(seed).add(i).value());
   });
+  ranks().exchange(copies_);
 
   fit_summary_ =
       fmt::format("trained on {} scans and {} copies of them", all.size(), copies_.size());

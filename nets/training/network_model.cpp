@@ -2,6 +2,7 @@
 #include <pith/nets/training/network_model.hpp>
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 
@@ -149,15 +150,13 @@ void NetworkModel::initialise(const Examples& examples, std::uint64_t seed) {
   }
 }
 
-std::vector<float> NetworkModel::predict(const Arrays& inputs, Effort effort) {
-  const int count = effort == Effort::quick ? std::min(recipe_.views, kQuickViews) : recipe_.views;
-  std::vector<View> views(count);
-  for (int i = 0; i < count; ++i) {
-    views[i] = {.tree = &inputs, .seed = static_cast<std::uint64_t>(i), .index = i, .count = count};
-  }
-  Pass pass(engine_);
-  return mean_probabilities(engine_.download(network_->logits(pass, make_batch(views)).value),
-                            count);
+Probabilities NetworkModel::predict(const Arrays& inputs, Effort effort) {
+  return predict_batch(std::array{&inputs}, effort, Cores::all).front();
+}
+
+std::vector<Probabilities> NetworkModel::predict_batch(Trees trees, Effort effort, Cores cores) {
+  const int views = effort == Effort::quick ? std::min(recipe_.views, kQuickViews) : recipe_.views;
+  return inference_->predict(trees, views, cores);
 }
 
 std::string NetworkModel::out_of_range_warning(const Arrays& inputs) const {
@@ -179,9 +178,9 @@ void NetworkModel::load(Arrays state) {
   network_->weights.load(engine_, state.extract(kNetworkPrefix));
 }
 
-Batch NetworkModel::make_batch(std::span<const View> views) {
+Batch NetworkModel::make_batch(Engine& engine, std::span<const View> views) const {
   Batch batch{std::ssize(views)};
-  for (const auto& input : inputs_) input->add_to(batch, engine_, views);
+  for (const auto& input : inputs_) input->add_to(batch, engine, views);
   return batch;
 }
 
@@ -189,6 +188,15 @@ void NetworkModel::use_fitted(Arrays fitted) {
   fitted_ = std::move(fitted);
   for (const auto& input : inputs_) input->load(fitted_);
   network_ = make_network();
+  inference_ = make_inference();
+}
+
+std::unique_ptr<Inference> NetworkModel::make_inference() {
+  const auto logits = [this](Engine& engine, std::span<const View> views) {
+    Pass pass(engine);
+    return network_->logits(pass, make_batch(engine, views)).value;
+  };
+  return std::make_unique<Inference>(engine_.context(), logits);
 }
 
 }  // namespace pith::nets

@@ -12,6 +12,7 @@
 #include <pith/nets/inputs/input.hpp>
 #include <pith/nets/layers/network.hpp>
 #include <pith/nets/model.hpp>
+#include <pith/nets/training/inference.hpp>
 #include <pith/nets/training/recipe.hpp>
 
 namespace pith::nets {
@@ -36,7 +37,10 @@ class NetworkModel : public Model {
   void start_from(StartingWeights weights) override;
   [[nodiscard]] std::unique_ptr<Trainer> start_training(const Examples& examples,
                                                         std::uint64_t seed) override;
-  [[nodiscard]] std::vector<float> predict(const Arrays& inputs, Effort effort) override;
+  [[nodiscard]] Probabilities predict(const Arrays& inputs, Effort effort) final;
+  [[nodiscard]] std::vector<Probabilities> predict_batch(Trees trees, Effort effort,
+                                                         Cores cores) override;
+  [[nodiscard]] std::size_t trees_at_once() const override { return inference_->trees_at_once(); }
   [[nodiscard]] std::string out_of_range_warning(const Arrays& inputs) const override;
   [[nodiscard]] Arrays save() override;
   void load(Arrays state) override;
@@ -47,7 +51,9 @@ class NetworkModel : public Model {
   [[nodiscard]] Network& network() { return *network_; }
   /// A new network of the same shape, whose weights have no values yet.
   [[nodiscard]] std::unique_ptr<Network> make_network() const { return make_network_(pretrained_); }
-  [[nodiscard]] Batch make_batch(std::span<const View> views);
+  [[nodiscard]] Batch make_batch(std::span<const View> views) { return make_batch(engine_, views); }
+  /// Several threads may call this at once, each with its own engine.
+  [[nodiscard]] Batch make_batch(Engine& engine, std::span<const View> views) const;
 
  protected:
   /// Fits the inputs, and gives the network its initial weights.
@@ -56,6 +62,7 @@ class NetworkModel : public Model {
 
  private:
   void use_fitted(Arrays fitted);
+  [[nodiscard]] std::unique_ptr<Inference> make_inference();
 
   Engine engine_;
   Recipe recipe_;
@@ -65,6 +72,7 @@ class NetworkModel : public Model {
   Arrays start_;   ///< The arrays that start_from() took over, under save()'s names.
   Arrays fitted_;  ///< The inputs' scalers and the like.
   std::unique_ptr<Network> network_;
+  std::unique_ptr<Inference> inference_ = make_inference();
 };
 
 }  // namespace pith::nets

@@ -4,6 +4,7 @@
 
 #include <fmt/format.h>
 
+#include <pith/datasets/core/ranks.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/nets/engine/backend_warning.hpp>
 #include <pith/nets/workflows/examples.hpp>
@@ -113,13 +114,13 @@ Evaluation evaluate(Context& context, const LoadedModel& loaded, Dataset dataset
 
 std::vector<std::vector<float>> predict_examples(Model& model, const Examples& examples,
                                                  const Callback& callback) {
-  Task task(callback, "predicting", examples.size());
-  std::vector<std::vector<float>> all;
-  for (const Example* example : examples) {
-    all.push_back(probabilities_of(model, *example));
-    if (const auto warning = take_backend_warning()) callback.warn(*warning);
-    task.advance();
-  }
+  Task task(callback, "predicting", model.ranks().owned_of(examples.size()));
+  std::vector<Probabilities> all =
+      predict_each(model, examples, Effort::full, [&](std::size_t trees) {
+        if (const auto warning = take_backend_warning()) callback.warn(*warning);
+        task.advance(trees);
+      });
+  for (std::size_t i = 0; i < all.size(); ++i) check_finite(all[i], *examples[i]);
   return all;
 }
 

@@ -8,6 +8,7 @@
 
 #include <pith/datasets/features/table.hpp>
 #include <pith/datasets/io/images/mosaic.hpp>
+#include <pith/datasets/sets/shared_loading.hpp>
 #include <pith/nets/preparer.hpp>
 #include <pith/ops/error.hpp>
 
@@ -71,7 +72,7 @@ std::vector<Example> load_examples(Context& context, const Model& model, Dataset
   ChannelFiles(model.needs().channel_files).keep_first_files(dataset.scans);
   Preparer prepare(context, model, dataset.scans.size(), options.cache);
   std::vector<Example> examples =
-      load_dataset(dataset, data, callback, [&](const Scan& scan, PointCloud cloud) {
+      load_dataset(model.ranks(), dataset, data, callback, [&](const Scan& scan, PointCloud cloud) {
         if (options.transform) cloud = options.transform(std::move(cloud));
         Example example;
         try {

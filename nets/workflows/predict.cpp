@@ -2,16 +2,19 @@
 
 #include <algorithm>
 #include <cmath>
-#include <exception>
 #include <functional>
 #include <span>
+#include <utility>
 
+#include <pith/datasets/core/parallel.hpp>
 #include <pith/datasets/io/added_attribute.hpp>
 #include <pith/datasets/sets/layouts/class_folders.hpp>
 #include <pith/datasets/sets/layouts/manifest.hpp>
 #include <pith/datasets/sets/reading_warnings.hpp>
 #include <pith/datasets/surveys/single_tree.hpp>
+#include <pith/kernels/problem.hpp>
 #include <pith/nets/engine/backend_warning.hpp>
+#include <pith/nets/engine/worker.hpp>
 #include <pith/nets/preparer.hpp>
 #include <pith/nets/scores.hpp>
 #include <pith/nets/tree_summary.hpp>
@@ -40,62 +43,95 @@ void record_error_in(Prediction& row, const std::function<void()>& work) {
 /// Gives the tree of a row, and adds any warnings about it. Several threads call it at once.
 using FetchTree = std::function<Tree(std::size_t row, std::vector<std::string>& warnings)>;
 
-/// Fills `rows`. Trees are fetched and prepared in parallel, a few at a time so that memory stays
-/// bounded, and then classified one by one.
-void classify(Context& context, const LoadedModel& loaded, std::span<Prediction> rows,
-              const FetchTree& fetch, const Callback& callback) {
-  struct Prepared {
-    Example example;
-    std::vector<std::string> warnings;
-    ExcludedPoints excluded;
-    std::string orientation;
-    std::exception_ptr failure;
-  };
+struct PreparedTree {
+  Example example;
+  std::vector<std::string> warnings;
+  ExcludedPoints excluded;
+  std::string orientation;
+};
 
-  Model& model = *loaded.model;
+PreparedTree prepare_row(Preparer& prepare, const FetchTree& fetch, std::size_t index,
+                         Prediction& row) {
+  PreparedTree prepared;
+  record_error_in(row, [&] {
+    row.unreadable = true;
+    const Tree tree = fetch(index, prepared.warnings);
+    row.unreadable = false;
+    prepared.excluded = counted_points(tree.cloud, Duplicates::exclude).excluded;
+    row.points = tree.cloud.size() - prepared.excluded.total();
+    prepared.orientation = orientation_warning(tree.cloud);
+    prepared.example = prepare(tree);
+  });
+  return prepared;
+}
+
+/// The probabilities of each row that has no error yet.
+std::vector<Probabilities> predict_rows(Model& model, std::span<Prediction> rows,
+                                        std::span<const PreparedTree> prepared, Cores cores) {
+  std::vector<std::size_t> places;
+  std::vector<const Arrays*> trees;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    if (rows[i].error) continue;
+    places.push_back(i);
+    trees.push_back(&prepared[i].example.inputs);
+  }
+  std::vector<Probabilities> all(rows.size());
+  Prediction whole;
+  record_error_in(whole, [&] {
+    std::vector<Probabilities> batch = model.predict_batch(trees, Effort::full, cores);
+    for (std::size_t j = 0; j < places.size(); ++j) all[places[j]] = std::move(batch[j]);
+  });
+  // An error in one tree must not cost the others their results.
+  for (std::size_t j = 0; j < places.size() && whole.error; ++j) {
+    record_error_in(rows[places[j]], [&] {
+      all[places[j]] = model.predict_batch({&trees[j], 1}, Effort::full, cores).front();
+    });
+  }
+  return all;
+}
+
+/// How the tree is unlike those that trained the model. The first check that finds something is the
+/// likeliest cause of the others' findings.
+std::string note_on(const PreparedTree& tree, const LoadedModel& loaded) {
+  if (!tree.orientation.empty()) return tree.orientation;
+  const Model& model = *loaded.model;
   const bool uses_intensity =
       std::ranges::count(model.needs().attributes, "intensity", &Needs::Attribute::name) > 0;
-  const std::vector<float>& ranges = loaded.record.ranges;
+  const std::string note =
+      range_warning(tree.example.summary, loaded.record.ranges, uses_intensity);
+  return note.empty() ? model.out_of_range_warning(tree.example.inputs) : note;
+}
+
+/// Fills `rows`. Trees are fetched and prepared in parallel, a batch at a time so that memory stays
+/// bounded, and then classified together.
+void classify(const Context& context, const LoadedModel& loaded, std::span<Prediction> rows,
+              const FetchTree& fetch, const Callback& callback, Cores cores = Cores::all) {
+  Model& model = *loaded.model;
+  const int threads = cores == Cores::all ? context.threads() : 1;
   ReadingWarnings warnings;
   Task task(callback, "predicting", rows.size());
-  Preparer prepare(context, model, rows.size());
-  const std::size_t at_once = 8 * static_cast<std::size_t>(context.threads());
+  Preparer prepare(host_context(context, threads), model, rows.size());
+  const std::size_t at_once = kernels::round_up<std::size_t>(8 * threads, model.trees_at_once());
   for (std::size_t first = 0; first < rows.size(); first += at_once) {
-    std::vector<Prepared> batch(std::min(at_once, rows.size() - first));
-#pragma omp parallel for schedule(dynamic) num_threads(context.threads()) if (rows.size() > 1)
+    const std::span<Prediction> batch = rows.subspan(first, std::min(at_once, rows.size() - first));
+    std::vector<PreparedTree> prepared(batch.size());
+    formats::parallel_for(batch.size(), threads, [&](std::size_t i) {
+      prepared[i] = prepare_row(prepare, fetch, first + i, batch[i]);
+    });
+    std::vector<Probabilities> probabilities = predict_rows(model, batch, prepared, cores);
+    if (const auto warning = take_backend_warning()) callback.warn(*warning);
     for (std::size_t i = 0; i < batch.size(); ++i) {
-      Prediction& row = rows[first + i];
-      try {
-        record_error_in(row, [&] {
-          row.unreadable = true;
-          const Tree tree = fetch(first + i, batch[i].warnings);
-          row.unreadable = false;
-          batch[i].excluded = counted_points(tree.cloud, Duplicates::exclude).excluded;
-          row.points = tree.cloud.size() - batch[i].excluded.total();
-          batch[i].orientation = orientation_warning(tree.cloud);
-          batch[i].example = prepare(tree);
-        });
-      } catch (...) {
-        batch[i].failure = std::current_exception();
-      }
-    }
-    for (std::size_t i = 0; i < batch.size(); ++i) {
-      if (batch[i].failure) std::rethrow_exception(batch[i].failure);
-      Prediction& row = rows[first + i];
+      Prediction& row = batch[i];
       if (!row.error) {
         record_error_in(row, [&] {
-          row.probabilities = probabilities_of(model, batch[i].example);
-          // The first check that finds something is the likeliest cause of the others' findings.
-          row.note = batch[i].orientation;
-          const TreeSummary& summary = batch[i].example.summary;
-          if (row.note.empty()) row.note = range_warning(summary, ranges, uses_intensity);
-          if (row.note.empty()) row.note = model.out_of_range_warning(batch[i].example.inputs);
+          check_finite(probabilities[i], prepared[i].example);
+          row.note = note_on(prepared[i], loaded);
+          row.probabilities = std::move(probabilities[i]);
         });
       }
-      if (const auto warning = take_backend_warning()) callback.warn(*warning);
-      warnings.add(row.file, batch[i].warnings);
+      warnings.add(row.file, prepared[i].warnings);
       warnings.add(row.tree_id.empty() ? row.file : row.file + ", tree " + row.tree_id,
-                   batch[i].excluded);
+                   prepared[i].excluded);
       task.advance();
     }
   }
@@ -158,13 +194,25 @@ std::vector<Prediction> predict_plot_file(Context& context, const LoadedModel& l
 
 }  // namespace
 
-std::vector<float> probabilities_of(Model& model, const Example& example) {
-  std::vector<float> probabilities = model.predict(example.inputs, Effort::full);
+void check_finite(const Probabilities& probabilities, const Example& example) {
   if (std::ranges::any_of(probabilities, [](float p) { return std::isnan(p); })) {
     const std::string subject = example.name.empty() ? "" : example.name + ": ";
     throw Error(ErrorCode::bad_data, subject + "the model gives no finite result");
   }
-  return probabilities;
+}
+
+std::vector<Prediction> predict_clouds(const Context& context, const LoadedModel& loaded,
+                                       std::vector<PointCloud> clouds,
+                                       const Orthophotos& orthophotos, Cores cores,
+                                       const Callback& callback) {
+  std::vector<Prediction> rows;
+  rows.reserve(clouds.size());
+  for (const PointCloud& cloud : clouds) rows.push_back({cloud.source});
+  const auto take = [&](std::size_t i, std::vector<std::string>& /*warnings*/) {
+    return tree_of(std::move(clouds[i]), {}, orthophotos);
+  };
+  classify(context, loaded, rows, take, callback, cores);
+  return rows;
 }
 
 Prediction predict_tree(Context& context, const LoadedModel& loaded, PointCloud cloud,

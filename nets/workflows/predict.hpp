@@ -3,6 +3,7 @@
 
 #include <cstddef>
 #include <filesystem>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -25,8 +26,19 @@ struct Prediction {
   bool unreadable = false;  ///< The error came from reading the file.
 };
 
-/// One prepared tree's probabilities. Throws bad_data if they are not finite.
-std::vector<float> probabilities_of(Model& model, const Example& example);
+/// Throws bad_data, naming the example, if its probabilities are not finite.
+void check_finite(const Probabilities& probabilities, const Example& example);
+
+/// A prediction for each cloud, in order. Several threads may call this at once with one model,
+/// while nothing else uses the model's context. A GPU is kept busy by calls with at least
+/// Model::trees_at_once() trees.
+///
+/// @param orthophotos  From open_orthophotos(); may be null.
+/// @param cores        Where the trees are prepared and, without a GPU, classified.
+std::vector<Prediction> predict_clouds(const Context& context, const LoadedModel& loaded,
+                                       std::vector<PointCloud> clouds,
+                                       const std::shared_ptr<const Mosaic>& orthophotos,
+                                       Cores cores, const Callback& callback = {});
 
 /// @param images  The crown's picture, or orthophotos that hold it. If there are none, the picture
 ///                that has the name of the cloud's file is taken.

@@ -2,14 +2,17 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <utility>
 
 #include <fmt/core.h>
 
+#include <pith/datasets/core/ranks.hpp>
 #include <pith/datasets/io/output_file.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/datasets/sets/overwriting.hpp>
 #include <pith/datasets/sets/splits.hpp>
+#include <pith/nets/digest.hpp>
 #include <pith/nets/engine/backend_warning.hpp>
 #include <pith/nets/workflows/examples.hpp>
 #include <pith/nets/workflows/predict.hpp>
@@ -39,6 +42,17 @@ Settings settings_of(const TrainOptions& options, const Callback& callback) {
   return settings;
 }
 
+/// What all ranks must agree on.
+std::uint64_t digest_of(const ModelRecord& record, const Dataset& dataset, double validation,
+                        double test) {
+  Digest digest;
+  digest.add(fmt::format("{} {} {} {} {}", record.architecture, record.seed, record.start,
+                         validation, test));
+  for (const auto& [name, value] : record.settings.all()) digest.add(name).add(value);
+  for (const Scan& scan : dataset.scans) digest.add(scan.path.filename().string()).add(scan.label);
+  return digest.value();
+}
+
 void resume(TrainingRun& run, const Callback& callback) {
   if (!run.resume()) return callback.status("nothing to resume: starting from the first epoch");
   if (run.record().finished) return callback.status("that run has already finished");
@@ -50,14 +64,16 @@ void resume(TrainingRun& run, const Callback& callback) {
 /// The folder beside the model that holds an unfinished run. It stays only if it has a checkpoint.
 class Training::WorkFolder {
  public:
-  explicit WorkFolder(const std::string& model) : path_(model + ".unfinished") {
+  /// All ranks keep prepared trees in it, and only the owner tidies it.
+  WorkFolder(const std::string& model, bool is_owner)
+      : path_(model + ".unfinished"), is_owner_(is_owner) {
     fs::create_directory(path_);
   }
   WorkFolder(const WorkFolder&) = delete;
   WorkFolder& operator=(const WorkFolder&) = delete;
   ~WorkFolder() {
     std::error_code ignored;
-    if (fs::exists(checkpoint(), ignored)) return;
+    if (!is_owner_ || fs::exists(checkpoint(), ignored)) return;
     fs::remove_all(cache(), ignored);
     for (const auto& entry : fs::directory_iterator(path_, ignored)) {
       if (entry.path().extension() == ".tmp") fs::remove(entry, ignored);
@@ -70,6 +86,7 @@ class Training::WorkFolder {
 
  private:
   fs::path path_;
+  bool is_owner_;
 };
 
 Training::Training(Context& context, TrainOptions options, Callback callback)
@@ -81,10 +98,21 @@ Training::Training(Context& context, TrainOptions options, Callback callback)
   model_ = make_model(context, record_, options_.image_weights, options_.init);
   validation_ = options_.validation.value_or(model_->validation_share());
   check_shares(validation_, options_.test);
+  if (options_.ranks != nullptr) {
+    options_.ranks->require_same(
+        digest_of(record_, dataset_, validation_, options_.test),
+        "the ranks differ in their settings or in the scans that they see");
+    model_->share_work_with(*options_.ranks);
+    if (options_.ranks->count() > 1 && !record_.settings.all().contains("optimiser")) {
+      callback_.status(
+          options_.model +
+          " is no network, so the ranks share the reading and each makes the same fit");
+    }
+  }
 
   fs::path cache = options_.cache;
   if (!options_.output.empty()) {
-    work_ = std::make_unique<WorkFolder>(options_.output);
+    work_ = std::make_unique<WorkFolder>(options_.output, model_->ranks().rank() == 0);
     if (cache.empty()) cache = work_->cache();
     if (!options_.resume && fs::exists(work_->checkpoint())) {
       callback_.warn("with no `resume`, the first epoch replaces an unfinished run");
@@ -109,10 +137,9 @@ std::vector<Scores> Training::cross_validate(int folds, int repeats) {
       TrainingRun run(*model_, record, examples_at(examples_, parts.train),
                       examples_at(examples_, parts.validation), {});
       while (!run.record().finished) run.run_epoch([&](double /*share*/) { task.advance(0); });
-      for (const Example* example : examples_at(examples_, parts.test)) {
-        tested.push_back(example);
-        probabilities.push_back(probabilities_of(*model_, *example));
-      }
+      const Examples fold = examples_at(examples_, parts.test);
+      tested.insert(tested.end(), fold.begin(), fold.end());
+      std::ranges::move(predict_examples(*model_, fold), std::back_inserter(probabilities));
       task.advance();
     }
     results.push_back(score(tested, probabilities));

@@ -36,6 +36,9 @@ struct TrainOptions {
   /// run to the folder OUTPUT.unfinished.
   std::string output = {};
   bool resume = false;  ///< Continues from that checkpoint, to the same bytes as one whole run.
+  /// For data-parallel training: the processes that all run this same training, inside
+  /// Ranks::run(). Only rank 0 writes the model, the log and the checkpoint.
+  Ranks* ranks = nullptr;
 };
 
 struct TrainResult {

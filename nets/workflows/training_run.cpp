@@ -8,6 +8,7 @@
 
 #include <fmt/core.h>
 
+#include <pith/datasets/core/ranks.hpp>
 #include <pith/datasets/io/output_file.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/nets/digest.hpp>
@@ -52,6 +53,14 @@ TrainingRun::TrainingRun(Model& model, ModelRecord record, Examples training, Ex
 }
 
 bool TrainingRun::resume() {
+  const bool found = read_earlier_run();
+  model_.ranks().require_same(
+      record_.history.size(),
+      "the ranks see different checkpoints; `output` must be on a file system that they share");
+  return found;
+}
+
+bool TrainingRun::read_earlier_run() {
   if (!std::filesystem::exists(files_.checkpoint)) {
     if (!std::filesystem::exists(files_.model)) return false;
     ModelFile file = read_model_file(files_.model);
@@ -112,7 +121,7 @@ void TrainingRun::run_epoch(const std::function<void(double)>& report) {
   const int patience = trainer_->patience();
   record_.finished = number >= epochs() || (patience > 0 && number - last_gain() >= patience);
 
-  if (files_.model.empty()) {
+  if (files_.model.empty() || model_.ranks().rank() != 0) {
     if (record_.finished) model_.load(best_);
     return;
   }
@@ -129,10 +138,11 @@ void TrainingRun::validate(Epoch& epoch) {
   if (validation_.empty()) return;
   double loss = 0;
   double right = 0;
-  for (const Example* example : validation_) {
-    const std::vector<float> probabilities = model_.predict(example->inputs, Effort::quick);
-    loss -= std::log(probabilities[example->label] + 1e-7);
-    if (most_probable(probabilities) == example->label) ++right;
+  const std::vector<Probabilities> all = predict_each(model_, validation_, Effort::quick);
+  for (std::size_t i = 0; i < all.size(); ++i) {
+    const std::int32_t label = validation_[i]->label;
+    loss -= std::log(all[i][label] + 1e-7);
+    if (most_probable(all[i]) == label) ++right;
   }
   epoch.validation_loss = loss / validation_.size();
   epoch.validation_accuracy = right / validation_.size();

@@ -24,7 +24,8 @@ bool is_no_worse(const Epoch& epoch, const Epoch& other, Criterion criterion);
 
 /// Trains a model, and keeps the epoch with the best validation score, or the last if there are no
 /// validation trees. Whenever the process is killed, the files are complete, and a resumed run
-/// reaches exactly the model that an unbroken run would.
+/// reaches exactly the model that an unbroken run would. If the model is shared by several ranks,
+/// all must make the same calls, and only rank 0 writes files.
 class TrainingRun {
  public:
   /// @param record  Gives the architecture, settings, classes, seed and what start_from_files()
@@ -46,6 +47,7 @@ class TrainingRun {
   void run_epoch(const std::function<void(double)>& report);
 
  private:
+  bool read_earlier_run();
   void validate(Epoch& epoch);
   /// The last epoch that improved the score used for early stopping.
   [[nodiscard]] std::int64_t last_gain() const;

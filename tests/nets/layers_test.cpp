@@ -164,7 +164,8 @@ TEST_P(Layers, BatchNormKeepsASmallVarianceBesideALargeMean) {
 
 TEST_P(Layers, AFirstStepCanReplaceTheRunningStatistics) {
   Engine engine(run().context());
-  Pass pass(engine, {.training = true, .min_momentum = 1});
+  const Matrix one = engine.filled(1, 1, 1);
+  Pass pass(engine, {.training = true, .min_momentum = one.data()});
   const Normalisation how{engine.filled(1, 1, 0), engine.filled(1, 1, 1)};
   normalise(pass, Tensor{engine.upload<float>({1, 3, 5}, 1)}, how);
   EXPECT_FLOAT_EQ(engine.download(how.running_mean)[0], 3);

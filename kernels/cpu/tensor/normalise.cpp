@@ -330,8 +330,9 @@ void propagate(tensor::NormaliseGradient p, const Cpu& backend) {
     }
   }
   if (p.dx == nullptr) return;
+  const float* means = p.batch_means != nullptr ? p.batch_means : chunks.gradient_means();
   chunks.for_each_group(backend, [&](auto group, auto /*chunk*/) {
-    PITH_DISPATCH(propagate_group)(p, group, p.batch_moments ? chunks.gradient_means() : nullptr);
+    PITH_DISPATCH(propagate_group)(p, group, p.batch_moments ? means : nullptr);
   });
 }
 

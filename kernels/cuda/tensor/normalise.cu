@@ -209,7 +209,7 @@ void run(const Normalise& problem, const Cuda& backend) {
 
 void run(const NormaliseGradient& problem, const Cuda& backend) {
   const float* gradient_means =
-      problem.needs_sums() ? sum_columns(problem, backend).gradient_means : nullptr;
+      problem.needs_sums() ? sum_columns(problem, backend).gradient_means : problem.batch_means;
   if (problem.dx == nullptr) return;
   launch(backend, thread_for_each_strip(problem.x), transform_groups_backward, problem,
          gradient_means);

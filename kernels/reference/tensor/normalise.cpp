@@ -64,7 +64,12 @@ void run(const NormaliseGradient& problem, Reference /*backend*/) {
       sum += g[r];
       weighted += double{g[r]} * f.standard(x[r]);
     }
-    problem.record_sums(column, sum, weighted, gradient_means.data());
+    if (problem.batch_means == nullptr) {
+      problem.record_sums(column, sum, weighted, gradient_means.data());
+    } else {
+      sum = double{problem.batch_means[column]} * rows.count;
+      weighted = double{problem.batch_means[rows.width + column]} * rows.count;
+    }
     if (problem.dx == nullptr) continue;
 
     for (std::int64_t r = 0; r < rows.count; ++r) {

@@ -151,7 +151,10 @@ pith_add_part(datasets synthetic PRECOMPILED
 
 # Apart from synthetic, so that the benchmarks need no GDAL.
 pith_add_part(datasets synthetic_set
-  SOURCES synthetic/set/cloud.cpp synthetic/set/photo.cpp synthetic/set/synthetic_set.cpp
+  SOURCES
+    synthetic/set/cloud.cpp synthetic/set/photo.cpp synthetic/set/synthetic_set.cpp
+    synthetic/survey/airborne_scan.cpp synthetic/survey/orthophoto.cpp synthetic/survey/stand.cpp
+    synthetic/survey/synthetic_survey.cpp
   PUBLIC pith_datasets_images pith_datasets_synthetic
   PRIVATE pith_kernels_headers)
 pith_compile_quickly(-O1 TARGETS pith_datasets_synthetic_set)

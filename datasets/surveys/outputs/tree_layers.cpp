@@ -80,26 +80,16 @@ class TreeLayers::Writer {
     crowns_ = add_tree_layer(gdal, "crowns", system.get(), wkbPolygon);
   }
 
+  // Entering a scope takes as long as writing a tree, so trees are written in batches.
   void add(const SurveyTree& tree) {
-    const WritingScope gdal;
-    OGRGeometryH top = gdal->OGR_G_CreateGeometry(wkbPoint);
-    gdal->OGR_G_SetPoint_2D(top, 0, tree.top[0], tree.top[1]);
-    add_tree(gdal, tops_, tree, top);
-
-    OGRGeometryH crown = gdal->OGR_G_CreateGeometry(wkbPolygon);
-    for (const Ring& ring : tree.outline) {
-      if (ring.empty()) continue;
-      OGRGeometryH line = gdal->OGR_G_CreateGeometry(wkbLinearRing);
-      gdal->OGR_G_SetPoints(line, static_cast<int>(ring.size()), &ring[0][0], sizeof(ring[0]),
-                            &ring[0][1], sizeof(ring[0]), nullptr, 0);
-      gdal->OGR_G_AddGeometryDirectly(crown, line);
-    }
-    add_tree(gdal, crowns_, tree, crown);
+    waiting_.push_back(tree);
+    if (waiting_.size() == 256) write_waiting(WritingScope());
   }
 
   void commit() {
     {
       const WritingScope gdal;
+      write_waiting(gdal);
       if (!classes_.empty()) add_styles(gdal);
       for (OGRLayerH layer : {tops_, crowns_}) {
         check(gdal, gdal->OGR_L_SyncToDisk(layer) == OGRERR_NONE);  // Builds the spatial index.
@@ -178,6 +168,27 @@ class TreeLayers::Writer {
     check(gdal, gdal->OGR_L_CreateFeature(layer, row) == OGRERR_NONE);
   }
 
+  void write(const gdal::Scope& gdal, const SurveyTree& tree) const {
+    OGRGeometryH top = gdal->OGR_G_CreateGeometry(wkbPoint);
+    gdal->OGR_G_SetPoint_2D(top, 0, tree.top[0], tree.top[1]);
+    add_tree(gdal, tops_, tree, top);
+
+    OGRGeometryH crown = gdal->OGR_G_CreateGeometry(wkbPolygon);
+    for (const Ring& ring : tree.outline) {
+      if (ring.empty()) continue;
+      OGRGeometryH line = gdal->OGR_G_CreateGeometry(wkbLinearRing);
+      gdal->OGR_G_SetPoints(line, static_cast<int>(ring.size()), &ring[0][0], sizeof(ring[0]),
+                            &ring[0][1], sizeof(ring[0]), nullptr, 0);
+      gdal->OGR_G_AddGeometryDirectly(crown, line);
+    }
+    add_tree(gdal, crowns_, tree, crown);
+  }
+
+  void write_waiting(const gdal::Scope& gdal) {
+    for (const SurveyTree& tree : waiting_) write(gdal, tree);
+    waiting_.clear();
+  }
+
   // The table in which QGIS looks for a layer's default style.
   void add_styles(const gdal::Scope& gdal) {
     OGRLayerH table = add_layer(gdal, "layer_styles", nullptr, wkbNone);
@@ -206,6 +217,7 @@ class TreeLayers::Writer {
   OutputFile file_;
   ScratchFile scratch_;
   std::vector<std::string> classes_;
+  std::vector<SurveyTree> waiting_;
   gdal::Dataset dataset_;
   OGRLayerH tops_ = nullptr;
   OGRLayerH crowns_ = nullptr;

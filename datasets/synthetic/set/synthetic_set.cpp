@@ -1,13 +1,12 @@
 // Writes a synthetic data set in a temporary folder, and moves it into place when it is complete.
 #include <pith/datasets/synthetic/set/synthetic_set.hpp>
 
-#include <unistd.h>
-
 #include <fmt/core.h>
 
 #include <pith/datasets/core/parallel.hpp>
 #include <pith/datasets/io/cloud_file.hpp>
 #include <pith/datasets/io/images/image_file.hpp>
+#include <pith/datasets/io/staging_folder.hpp>
 #include <pith/kernels/random.hpp>
 #include <pith/ops/error.hpp>
 
@@ -71,15 +70,6 @@ void write_trees(const fs::path& folder, const SyntheticSetOptions& set) {
   });
 }
 
-// A hidden temporary folder, removed on success and on failure.
-struct Workshop {
-  fs::path path;
-  ~Workshop() {
-    std::error_code ignored;
-    fs::remove_all(path, ignored);
-  }
-};
-
 }  // namespace
 
 void write_synthetic_set(const fs::path& folder, const SyntheticSetOptions& options) {
@@ -89,11 +79,11 @@ void write_synthetic_set(const fs::path& folder, const SyntheticSetOptions& opti
   try {
     fs::create_directories(folder);
     earlier_set(folder, options.species);  // Fails before the work rather than after it.
-    const Workshop workshop{folder / fmt::format(".synthetic-{}", getpid())};
-    write_trees(workshop.path, options);
+    const StagingFolder staging(folder);
+    write_trees(staging.path(), options);
     for (const fs::path& old : earlier_set(folder, options.species)) fs::remove_all(old);
     for (const std::string_view name : synthetic_species().first(options.species)) {
-      fs::rename(workshop.path / name, folder / name);
+      fs::rename(staging.path() / name, folder / name);
     }
   } catch (const fs::filesystem_error& error) {
     throw Error(ErrorCode::io_failure,

@@ -1,8 +1,10 @@
-// pith synth: writes a labelled data set of synthetic trees.
+// pith synth: writes a labelled data set of synthetic trees, or the survey of a synthetic stand.
 #include <fmt/core.h>
 
 #include <pith/datasets/synthetic/set/synthetic_set.hpp>
+#include <pith/datasets/synthetic/survey/synthetic_survey.hpp>
 #include <pith/tools/pith/commands/commands.hpp>
+#include <pith/tools/pith/console/console.hpp>
 #include <pith/tools/pith/console/progress.hpp>
 
 namespace pith::tools {
@@ -17,30 +19,39 @@ class SynthCommand final : public Command {
              .destination = &folder_,
              .help = "The folder, which gets a sub-folder for each species",
              .required = true},
+            {.name = "--survey",
+             .destination = &survey_,
+             .help = "Write a whole stand instead: tiles/, ortho.tif and the field's stems.csv"},
             {.name = "--species",
              .destination = &options_.species,
              .help = fmt::format("How many species, up to {}", synthetic_species().size()),
              .positive = true},
             {.name = "--trees",
-             .destination = &options_.trees,
-             .help = "Trees of each species",
+             .destination = &trees_,
+             .help = fmt::format("Trees of each species: {}, or {} with --survey", options_.trees,
+                                 SyntheticSurveyOptions().trees),
              .positive = true},
             {.name = "--points",
              .destination = &options_.points,
              .help = "Points in each tree",
-             .positive = true},
+             .positive = true,
+             .excludes = "--survey"},
             {.name = "--images",
              .destination = &options_.images,
              .help = "Add an RGB GeoTIFF of each crown"},
             {.name = "--multispectral",
              .destination = &options_.three_channels,
-             .help = "Scan in three channels: 1550, 1064 and 532 nm"},
+             .help = "Scan in three channels: 1550, 1064 and 532 nm",
+             .excludes = "--survey"},
             {.name = "--waveforms",
              .destination = &options_.waveforms,
-             .help = "Give each point a waveform"}};
+             .help = "Give each point a waveform",
+             .excludes = "--survey"}};
   }
 
   void run(const CommonOptions& common) override {
+    if (survey_) return write_survey(common);
+    if (trees_ > 0) options_.trees = trees_;
     const std::size_t trees = static_cast<std::size_t>(options_.species) * options_.trees;
     {
       Progress progress("growing", trees);
@@ -54,6 +65,23 @@ class SynthCommand final : public Command {
   }
 
  private:
+  void write_survey(const CommonOptions& common) const {
+    SyntheticSurveyOptions options{
+        .species = options_.species, .seed = common.seed, .threads = common.threads};
+    if (trees_ > 0) options.trees = trees_;
+    const SyntheticSurvey survey = write_synthetic_survey(folder_, options, console());
+    fmt::print(
+        "{}: {} synthetic trees of {} species on {:.1f} ha\n"
+        "  tiles/     {} points in {} tiles\n"
+        "  ortho.tif  the orthophoto\n"
+        "  stems.csv  {} stems, measured in {} field plots\n"
+        "  truth.csv  every tree as it really is\n",
+        folder_, options.species * options.trees, options.species, survey.hectares, survey.points,
+        survey.tiles, survey.stems, survey.plots);
+  }
+
+  bool survey_ = false;
+  std::int32_t trees_ = 0;
   std::string folder_;
   SyntheticSetOptions options_;
 };

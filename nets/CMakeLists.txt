@@ -41,8 +41,9 @@ pith_add_part(nets inputs
 pith_add_part(nets training
   SOURCES
     training/augmentation.cpp training/feature_model.cpp training/gradient_trainer.cpp
-    training/inference.cpp training/network_model.cpp training/recipe.cpp
-  PUBLIC pith_nets_inputs pith_nets_layers)
+    training/inference.cpp training/mpi.cpp training/network_model.cpp training/recipe.cpp
+  PUBLIC pith_nets_inputs pith_nets_layers
+  PRIVATE ${CMAKE_DL_LIBS})
 
 pith_add_part(nets models
   SOURCES

@@ -85,23 +85,24 @@ Indices Sampler::pick(Engine& engine, const Clouds& clouds, std::int32_t count) 
     return engine.constant<std::int32_t>(fmt::format("random picks {} {} {}", batch, size, count),
                                          [&] { return random_picks(clouds, count); });
   }
-  // These two seed each cloud by its place in the batch. A shard's clouds keep their places in the
+  // These seed each cloud by its place in the batch. A shard's clouds keep their places in the
   // whole batch, and the places of each predicted tree's views start at 0.
-  const bool by_place = method_ == Method::ngfps || method_ == Method::nonuniform_grid;
+  const bool by_place =
+      method_ == Method::ngfps || method_ == Method::nonuniform_grid || method_ == Method::kmeans;
   const std::int64_t before = by_place ? engine.shard().first : 0;
-  const Indices indices = engine.allocate<std::int32_t>((before + batch) * count, 1);
-  if (before > 0) {
-    (*this)(engine.context(), after_empty_clouds(engine, clouds, before), count, indices.span());
-    return indices.view(before * count, batch * count, 1);
-  }
-  const Matrix means = averages() ? engine.allocate(batch * count, 3) : Matrix();
   const std::int64_t run =
       by_place && engine.views_per_tree() > 0 ? engine.views_per_tree() : batch;
-  for (std::int64_t first = 0; first < batch; first += run) {
-    const Clouds some =
-        Clouds::equal(clouds.points().subspan(3 * first * size, 3 * run * size), run);
-    (*this)(engine.context(), some, count, indices.span().subspan(first * count, run * count),
+  const Indices indices = engine.allocate<std::int32_t>((before + batch) * count, 1);
+  const Matrix means = averages() ? engine.allocate((before + run) * count, 3) : Matrix();
+  if (before > 0) {
+    (*this)(engine.context(), after_empty_clouds(engine, clouds, before), count, indices.span(),
             means.span());
+    return indices.view(before * count, batch * count, 1);
+  }
+  for (std::int64_t first = 0; first < batch; first += run) {
+    const auto points = clouds.points().subspan(3 * first * size, 3 * run * size);
+    (*this)(engine.context(), Clouds::equal(points, run), count,
+            indices.span().subspan(first * count, run * count), means.span());
   }
   return indices;
 }

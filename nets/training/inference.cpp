@@ -13,7 +13,7 @@ namespace {
 
 constexpr std::size_t kMostTreesInPass = 64;
 /// A pass may use this fraction of a GPU's memory, which leaves room for training beside it.
-constexpr std::size_t kGpuMemoryDivisor = 8;
+constexpr std::size_t kGpuMemoryDivisor = 4;
 /// If a tree needs more, all the cores work on one tree at a time.
 constexpr std::size_t kMostBytesPerCore = std::size_t{128} << 20;
 
@@ -85,7 +85,7 @@ void Inference::run_on_gpu(Trees trees, int views, std::span<Probabilities> resu
       gpu_budget_ = count / 2 * bytes_per_tree;
     }
     // Passes of many sizes each leave blocks of their own in the pool.
-    if (engine_.pool().reserved_bytes() > 3 * std::max(gpu_budget_, bytes_per_tree)) {
+    if (engine_.pool().reserved_bytes() > 2 * std::max(gpu_budget_, bytes_per_tree)) {
       engine_.pool().release_free_blocks();
     }
   }

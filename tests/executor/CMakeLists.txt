@@ -23,7 +23,8 @@ set(instructions access atomic bits builtin collective comparison control conver
 set(machine block block_clock device_memory fault fences global_races launch rendezvous request
             shared_memory warp)
 set(ptx decoder layout linker module operands syntax)
-set(runtime counts device driver launches memory op_rules pending_work registry stand_in streams)
+set(runtime calls counts device driver launches memory op_rules pending_work registry stand_in
+            streams)
 pith_add_stand_in(pith_executor SONAME libcudart.so.${CUDAToolkit_VERSION_MAJOR}
   SYMBOLS cuda* __cuda* pith_executor_* InitializeInjectionNvtx2 _ZN4pith8executor8stand_in*
   LIBRARIES ${CMAKE_DL_LIBS})

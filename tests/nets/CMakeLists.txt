@@ -15,6 +15,10 @@ pith_add_test(test_models ON_DEVICE
           tuning_test.cpp
   LIBRARIES pith_nets_workflows pith_datasets_synthetic_set pith_tests_ops)
 
+pith_add_test(test_batches ON_DEVICE
+  SOURCES batches_test.cpp ranks_test.cpp
+  LIBRARIES pith_nets_workflows pith_datasets_synthetic_set pith_tests_ops)
+
 pith_add_test(test_networks ON_DEVICE
   SOURCES backbones_test.cpp networks_test.cpp patches_test.cpp photo_test.cpp
   LIBRARIES pith_nets_workflows pith_datasets_synthetic_set pith_tests_ops)

@@ -10,6 +10,7 @@
 
 #include <pith/nets/files/safetensors.hpp>
 #include <pith/nets/models/architecture.hpp>
+#include <pith/tests/executor/hooks.hpp>
 #include <pith/tests/nets/parity.hpp>
 #include <pith/tests/nets/seeded.hpp>
 #include <pith/tests/nets/trees.hpp>
@@ -216,6 +217,7 @@ std::vector<float> first_step(const std::string& name, Backend backend) {
   test::Run run(backend);
   // Adam would blow the noise in a gradient that should be 0 up to a whole step.
   test::SmallModel small(run.context(), 4, {{"optimiser", "nesterov"}, {"rate", "0.5"}}, name);
+  executor::expect_any_stream();  // A trainer has a stream of its own.
   const auto trainer = small.model->start_training(small.some(0, 4), 3);
   std::vector<float> results{static_cast<float>(trainer->run_epoch(0, [](double) {}).loss)};
   for (const float p : small.model->predict(small.examples[0].inputs, Effort::full)) {

@@ -3,6 +3,7 @@
 // What the entry points of the stand-in runtime share: the lock, errors, the current device, and
 // streams.
 
+#include <cstdint>
 #include <functional>
 #include <mutex>
 #include <string_view>
@@ -10,6 +11,7 @@
 
 #include <cuda_runtime_api.h>
 
+#include <pith/tests/executor/calls.hpp>
 #include <pith/tests/executor/runtime/pending_work.hpp>
 
 struct CUgraph_st {
@@ -58,6 +60,9 @@ void finish_stream(cudaStream_t stream);
 void check_may_block(std::string_view call, std::string_view does);
 
 bool is_capturing(cudaStream_t stream);
+
+void count_call(std::int64_t Calls::*kind);
+bool is_dry_run();
 
 // The rules for ops, which announce themselves with an NVTX range named "pith::...".
 

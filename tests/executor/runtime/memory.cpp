@@ -102,6 +102,7 @@ cudaError_t copy(void* to, std::size_t to_pitch, const void* from, std::size_t f
   check_direction(to, from, kind, call);
   check_devices(to, from, device_of(stream), call);
   if (is_pageable(to)) check_outside_op(call, "to pageable memory synchronises");
+  if (is_pageable(to) || is_pageable(from)) count_call(&Calls::waits);
 
   // The driver reads a pageable source before it returns. A graph keeps only its address.
   if (is_pageable(from) && on_device(to) && !is_capturing(stream)) {

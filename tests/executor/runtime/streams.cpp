@@ -92,6 +92,7 @@ std::vector<Ticket> prerequisites_on(const CUstream_st& stream) {
 }
 
 void append(CUstream_st& stream, Work work) {
+  if (is_dry_run()) work.run = [] {};
   work.device = stream.device;
   work.stream = &stream;
   for (const Ticket ticket : prerequisites_on(stream)) work.prerequisites.push_back(ticket);
@@ -101,6 +102,7 @@ void append(CUstream_st& stream, Work work) {
 void check_may_wait_for(cudaStream_t stream, std::string_view call) {
   check_outside_op(call, "synchronises");
   if (is_capturing(stream)) fault("{} synchronises during a stream capture", call);
+  count_call(&Calls::waits);
 }
 
 /// Unfinished work is not ready when it is first asked about, and is ready the second time.
@@ -143,6 +145,7 @@ cudaError_t enqueue(cudaStream_t stream, std::string_view call, Work work) {
       fault("{} on the default stream during a stream capture", call);
     }
   }
+  if (call != "cudaGraphLaunch") count_call(&Calls::launches);
   append(state, std::move(work));
   return cudaSuccess;
 }
@@ -157,6 +160,7 @@ void finish_stream(cudaStream_t stream) {
 void check_may_block(std::string_view call, std::string_view does) {
   const auto lock = lock_runtime();
   check_outside_op(call, does);
+  count_call(does == "synchronises" ? &Calls::waits : &Calls::allocations);
   for (const auto& [handle, stream] : streams()) {
     if (stream->capture.strict && stream->capture.thread == std::this_thread::get_id()) {
       fault("{} {} during a stream capture", call, does);
@@ -275,6 +279,7 @@ cudaError_t cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned
 cudaError_t cudaEventSynchronize(cudaEvent_t event) {
   const auto lock = lock_runtime();
   check_outside_op(__func__, "synchronises");
+  count_call(&Calls::waits);
   finish(event->record);
   return cudaSuccess;
 }
@@ -282,6 +287,7 @@ cudaError_t cudaEventSynchronize(cudaEvent_t event) {
 cudaError_t cudaEventQuery(cudaEvent_t event) {
   const auto lock = lock_runtime();
   check_outside_op(__func__, "synchronises");
+  count_call(&Calls::waits);
   return query(event->record);
 }
 
@@ -335,6 +341,7 @@ cudaError_t cudaGraphGetNodes(cudaGraph_t graph, cudaGraphNode_t* nodes, size_t*
 
 cudaError_t cudaGraphInstantiate(cudaGraphExec_t* pGraphExec, cudaGraph_t graph,
                                  unsigned long long /*flags*/) {
+  count_call(&Calls::allocations);
   *pGraphExec = new CUgraphExec_st{*graph};
   return cudaSuccess;
 }
@@ -346,6 +353,7 @@ cudaError_t cudaGraphInstantiateWithFlags(cudaGraphExec_t* pGraphExec, cudaGraph
 
 cudaError_t cudaGraphLaunch(cudaGraphExec_t graphExec, cudaStream_t stream) {
   const auto lock = lock_runtime();
+  count_call(&Calls::graph_launches);
   for (const Work& node : graphExec->work) enqueue(stream, __func__, node);
   return cudaSuccess;
 }

@@ -2,9 +2,12 @@
 #include <csignal>
 #include <cstdio>
 #include <exception>
+#include <memory>
+#include <utility>
 
 #include <fmt/core.h>
 
+#include <pith/nets/training/mpi.hpp>
 #include <pith/nets/workflows/train.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/commands/arguments.hpp>
@@ -19,17 +22,21 @@ constexpr double kModelsOwnShare = -1;
 
 volatile std::sig_atomic_t caught_signal = 0;
 
-struct Interruption : std::exception {};
+struct Interruption : std::exception {
+  [[nodiscard]] const char* what() const noexcept override {
+    return "stopped; the same command with --resume goes on from here";
+  }
+};
 
 void catch_signal(int number) {
   caught_signal = number;
   std::signal(number, SIG_DFL);
 }
 
-/// The console, which during the epochs also defers Ctrl-C and a scheduler's SIGTERM to the end of
-/// a batch, so that no temporary file is left behind. A second signal acts at once.
-Callback interruptible_console() {
-  return Callback([show = console()](const Event& event) {
+/// Passes events on to `show`, and during the epochs defers Ctrl-C and a scheduler's SIGTERM to the
+/// end of a batch, so that no temporary file is left behind. A second signal acts at once.
+Callback interruptible(Callback show) {
+  return Callback([show = std::move(show)](const Event& event) {
     show(event);
     if (event.text != nets::kTrainingTask) return;
     const bool is_over = event.done == event.total;
@@ -81,14 +88,20 @@ class TrainCommand final : public Command {
           .positive = true},
          {.name = "--json", .destination = &json_, .help = "Print its scores as JSON"},
          {"--cache", &options_.cache, "A folder that keeps prepared trees from run to run"},
-         {"--resume", &options_.resume, "Go on with the unfinished run of this same command"}});
+         {"--resume", &options_.resume, "Go on with the unfinished run of this same command"},
+         {"--mpi", &mpi_, "Share the training among the processes that mpirun started"}});
   }
 
   void run(const CommonOptions& common) override {
     try {
-      train(common);
-    } catch (const Interruption&) {
-      fmt::print(stderr, "stopped; the same command with --resume goes on from here\n");
+      if (mpi_) return train_on_ranks(common);
+      check_arguments();
+      if (nets::launched_processes() > 1) {
+        print_warning("with no `mpi`, each process of this job trains a model of its own");
+      }
+      train(common.make_context(), common, /*prints=*/true);
+    } catch (const Interruption& interruption) {
+      fmt::print(stderr, "{}\n", interruption.what());
       std::raise(caught_signal);
     }
   }
@@ -104,18 +117,42 @@ class TrainCommand final : public Command {
     }
   }
 
-  void train(const CommonOptions& common) {
-    check_arguments();
+  /// Rank 0 alone prints, and gives the job its exit status. If another rank exited with an error,
+  /// mpirun could kill rank 0 before it had printed the cause.
+  void train_on_ranks(const CommonOptions& common) {
+    const std::unique_ptr<Ranks> ranks = nets::start_mpi();
+    const bool prints = ranks->rank() == 0;
+    options_.ranks = ranks.get();
+    try {
+      ranks->run([&] {
+        check_arguments();
+        const nets::Placement placement = nets::place_rank(*ranks, common.context_options());
+        Context context(placement.options);
+        const std::vector<std::string> all = ranks->gather(context.description());
+        for (std::size_t rank = 0; prints && rank < all.size(); ++rank) {
+          fmt::print(stderr, "rank {} is using {}\n", rank, all[rank]);
+        }
+        if (prints && !placement.warning.empty()) print_warning(placement.warning);
+        train(std::move(context), common, prints);
+      });
+    } catch (const Error&) {
+      if (prints) throw;
+    }
+  }
+
+  void train(Context context, const CommonOptions& common, bool prints) {
     options_.seed = common.seed;
     if (validation_ != kModelsOwnShare) options_.validation = validation_;
-    Context context = common.make_context();
-    nets::Training training(context, options_, interruptible_console());
+    nets::Training training(context, options_, interruptible(prints ? console() : Callback()));
     if (folds_ > 0) {
       const auto as_report = json_ ? cross_validation_as_json : cross_validation_as_text;
-      fmt::print("{}",
-                 as_report(training.cross_validate(folds_, repeats_), folds_, training.classes()));
+      const std::string report =
+          as_report(training.cross_validate(folds_, repeats_), folds_, training.classes());
+      if (prints) fmt::print("{}", report);
     }
-    if (!options_.output.empty()) print_result(training.fit());
+    if (options_.output.empty()) return;
+    const nets::TrainResult result = training.fit();
+    if (prints) print_result(result);
   }
 
   void print_result(const nets::TrainResult& result) const {
@@ -135,6 +172,7 @@ class TrainCommand final : public Command {
   std::int32_t folds_ = 0;
   std::int32_t repeats_ = 1;
   bool json_ = false;
+  bool mpi_ = false;
 };
 
 }  // namespace

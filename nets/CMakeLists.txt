@@ -19,7 +19,7 @@ pith_add_part(nets engine
 pith_add_part(nets layers
   SOURCES
     layers/abstraction.cpp layers/backbones.cpp layers/dense.cpp layers/mamba.cpp
-    layers/patches.cpp layers/pointmlp.cpp layers/torchvision.cpp layers/vector_attention.cpp
+    layers/patches.cpp layers/pointmlp.cpp layers/state_dict.cpp layers/vector_attention.cpp
   PUBLIC pith_nets_engine
   PRIVATE pith_kernels_tensor pith_ops_neighbours)
 
@@ -33,9 +33,10 @@ pith_compile_quickly(-O1 SOURCES learners/genetic.cpp learners/stepwise.cpp lear
 
 pith_add_part(nets inputs
   SOURCES
+    inputs/depth_views.cpp inputs/image_input.cpp
     inputs/features.cpp inputs/photo.cpp inputs/points.cpp inputs/resize.cpp inputs/slices.cpp
     inputs/stored_cloud.cpp inputs/voxel_images.cpp
-  PUBLIC pith_datasets_images pith_nets_engine pith_nets_learners
+  PUBLIC pith_datasets_images pith_nets_layers pith_nets_learners
   PRIVATE pith_ops_neighbours pith_ops_projection)
 
 pith_add_part(nets training
@@ -48,16 +49,17 @@ pith_add_part(nets training
 pith_add_part(nets models
   SOURCES
     models/architecture.cpp models/bpnet.cpp models/dgcnn.cpp models/dstcn.cpp models/forest.cpp
-    models/logistic.cpp models/mamba3d.cpp models/mmtscnet.cpp models/photo.cpp
+    models/logistic.cpp models/mamba3d.cpp models/mmtscnet.cpp models/multiview.cpp
+    models/photo.cpp
     models/point_transformer.cpp models/pointmlp.cpp models/pointnet2.cpp models/pointnext.cpp
     models/registry.cpp models/treecont.cpp models/tscmdl.cpp
   PUBLIC pith_nets_training)
 
 pith_find_package(nlohmann-json3-dev nlohmann_json)
 pith_add_part(nets files
-  SOURCES files/model_file.cpp files/safetensors.cpp
+  SOURCES files/http.cpp files/hub.cpp files/model_file.cpp files/safetensors.cpp
   PUBLIC pith_nets_models
-  PRIVATE nlohmann_json::nlohmann_json)
+  PRIVATE nlohmann_json::nlohmann_json ${CMAKE_DL_LIBS})
 
 pith_add_part(nets tuning
   SOURCES tuning/gaussian_process.cpp tuning/search.cpp tuning/space.cpp
@@ -65,6 +67,7 @@ pith_add_part(nets tuning
 
 pith_add_part(nets workflows
   SOURCES
+    workflows/image_weights.cpp
     preparer.cpp workflows/evaluate.cpp workflows/examples.cpp workflows/predict.cpp
     workflows/train.cpp workflows/training_run.cpp workflows/trials.cpp workflows/tune.cpp
   PUBLIC pith_datasets_sets pith_nets_files pith_nets_tuning

@@ -20,8 +20,11 @@ namespace {
 
 // clang-format off
 constexpr NumberSetting<int> kImageSize{"image_size", {8, 1024}, "224",
-    "Pixels along a side. Training crops them at random from a square 8/7 as large, and "
-    "prediction takes the middle."};
+    "Pixels along a side. They are cropped from a square 8/7 as large, and prediction takes the "
+    "middle."};
+constexpr SwitchSetting kImageCrops{"image_crops", "yes",
+    "Whether training crops at random. With no, a frozen backbone's features are computed only "
+    "once."};
 constexpr SwitchSetting kImageTurns{"image_turns", "no",
     "Whether views use all eight flips and quarter turns, and not only left-right flips"};
 // clang-format on
@@ -29,6 +32,8 @@ constexpr SwitchSetting kImageTurns{"image_turns", "no",
 [[noreturn]] void refuse(const std::string& image, const std::string& reason) {
   throw Error(ErrorCode::bad_data, fmt::format("{}: {}", image, reason));
 }
+
+int symmetries_of(const Settings& settings) { return settings[kImageTurns] ? 8 : 2; }
 
 double longer_side(const MapExtent& box) {
   return std::max(box.max_x - box.min_x, box.max_y - box.min_y);
@@ -107,24 +112,33 @@ Image crown_photo(const Tree& tree) {
   return crown_in(Mosaic(std::move(file)), tree);
 }
 
-SettingSpecs PhotoInput::setting_specs() { return {"Photo", {kImageSize, kImageTurns}}; }
+SettingSpecs PhotoInput::setting_specs() {
+  return {"Photo", {kImageSize, kImageCrops, kImageTurns}};
+}
 
 PhotoInput::PhotoInput(const Settings& settings)
-    : size_(settings[kImageSize]),
+    : ImageInput({.names = {"image"},
+                  .size = settings[kImageSize],
+                  .fixed_views = settings[kImageCrops] ? 0 : symmetries_of(settings)},
+                 settings),
+      size_(settings[kImageSize]),
       kept_size_(size_ * 8 / 7),
-      symmetries_(settings[kImageTurns] ? 8 : 2) {}
+      symmetries_(symmetries_of(settings)) {}
 
-std::string PhotoInput::cache_key() const { return fmt::format("photo {}", kept_size_); }
+std::string PhotoInput::cache_key() const {
+  return fmt::format("photo {}{}", kept_size_, frozen_key());
+}
 
-void PhotoInput::prepare(Context& /*context*/, const Tree& tree, Arrays& prepared) const {
+void PhotoInput::prepare(Context& context, const Tree& tree, Arrays& prepared) const {
   const Image square = resize_to_square(crown_photo(tree), kept_size_);
   std::vector<std::uint8_t> bytes(square.samples.size());
   std::transform(square.samples.begin(), square.samples.end(), bytes.begin(),
                  [](float sample) { return static_cast<std::uint8_t>(std::lround(sample)); });
   prepared.set("photo", bytes, {kept_size_, kept_size_, 3});
+  add_frozen_features(context, prepared);
 }
 
-void PhotoInput::write_view(const View& view, float* pixels) const {
+void PhotoInput::draw(const View& view, std::span<float> rgb) const {
   Draws draws(view.seed, 2);
   const int margin = kept_size_ - size_;
   const auto offset = [&] { return view.augmented ? draws.below(margin + 1) : margin / 2; };
@@ -143,25 +157,13 @@ void PhotoInput::write_view(const View& view, float* pixels) const {
   }
   if (symmetry >= 4) std::swap(steps[0], steps[1]);
 
-  std::array<std::array<float, 256>, 3> scaled{};
-  for (int c = 0; c < 3; ++c) {
-    for (int level = 0; level < 256; ++level) {
-      scaled[c][level] = (level / 255.0F - kImageNetMean[c]) / kImageNetDeviation[c];
-    }
-  }
+  auto to = rgb.begin();
   for (int y = 0; y < size_; ++y) {
     for (int x = 0; x < size_; ++x) {
       const std::uint8_t* from = &kept[corner + x * steps[0] + y * steps[1]];
-      for (int c = 0; c < 3; ++c) *pixels++ = scaled[c][from[c]];
+      for (int c = 0; c < 3; ++c) *to++ = from[c] / 255.0F;
     }
   }
-}
-
-void PhotoInput::add_to(Batch& batch, Engine& engine, std::span<const View> views) const {
-  const std::size_t each = std::size_t{3} * size_ * size_;
-  std::vector<float> pixels(views.size() * each);
-  for (std::size_t v = 0; v < views.size(); ++v) write_view(views[v], &pixels[v * each]);
-  batch.tensors["image"] = {engine.upload(pixels, 3)};
 }
 
 }  // namespace pith::nets

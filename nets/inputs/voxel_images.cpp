@@ -6,7 +6,6 @@
 
 #include <fmt/core.h>
 
-#include <pith/nets/inputs/photo.hpp>
 #include <pith/nets/inputs/stored_cloud.hpp>
 #include <pith/ops/error.hpp>
 
@@ -32,9 +31,7 @@ std::array<Colour, 256> make_palette() {
   std::array<Colour, 256> palette{};
   for (int shade = 0; shade < 256; ++shade) {
     const float t = 4.0F * static_cast<float>(shade - 1) / 254;
-    Colour& colour = palette[shade];
-    if (shade > 0) colour = {cut(t - 2), cut(std::min(t, 4 - t)), cut(2 - t)};
-    for (int c = 0; c < 3; ++c) colour[c] = (colour[c] - kImageNetMean[c]) / kImageNetDeviation[c];
+    if (shade > 0) palette[shade] = {cut(t - 2), cut(std::min(t, 4 - t)), cut(2 - t)};
   }
   return palette;
 }
@@ -46,7 +43,10 @@ float longest_side(const Arrays& prepared) { return std::ranges::max(stored_box_
 SettingSpecs VoxelImageInput::setting_specs() { return {"Voxel images", {kImageSize, kVoxel}}; }
 
 VoxelImageInput::VoxelImageInput(const Settings& settings, float headroom)
-    : projection_{.voxel = settings[kVoxel], .size = settings[kImageSize]}, headroom_(headroom) {}
+    : ImageInput({.names = {"front", "top"}, .size = settings[kImageSize], .fixed_views = 1},
+                 settings),
+      projection_{.voxel = settings[kVoxel], .size = settings[kImageSize]},
+      headroom_(headroom) {}
 
 void VoxelImageInput::prepare(Context& /*context*/, const Tree& tree, Arrays& prepared) const {
   store_cloud(tree.cloud, prepared);
@@ -68,7 +68,9 @@ void VoxelImageInput::load(const Arrays& fitted) {
 }
 
 void VoxelImageInput::finish_copy(const Arrays& /*original*/, Arrays& copy) const {
-  copy.set(kShades, shades_of(copy));
+  if (!has_frozen_layers()) return copy.set(kShades, shades_of(copy));
+  Context host({.backend = Backend::cpu, .threads = 1});
+  add_frozen_features(host, copy);
 }
 
 std::string VoxelImageInput::out_of_range_warning(const Arrays& prepared) const {
@@ -102,20 +104,11 @@ std::vector<std::uint8_t> VoxelImageInput::shades_of(const Arrays& prepared) con
   return shades;
 }
 
-void VoxelImageInput::add_to(Batch& batch, Engine& engine, std::span<const View> views) const {
+void VoxelImageInput::draw(const View& view, std::span<float> rgb) const {
   static const std::array<Colour, 256> palette = make_palette();
-  const auto pixels = static_cast<std::size_t>(projection_.size) * projection_.size;
-  std::vector<float> front(views.size() * pixels * 3);
-  std::vector<float> top(front.size());
-  for (std::size_t v = 0; v < views.size(); ++v) {
-    const std::vector<std::uint8_t> shades = shades_of(*views[v].tree);
-    for (std::size_t i = 0; i < pixels; ++i) {
-      std::ranges::copy(palette[shades[i]], &front[3 * (v * pixels + i)]);
-      std::ranges::copy(palette[shades[pixels + i]], &top[3 * (v * pixels + i)]);
-    }
-  }
-  batch.tensors["front"] = {engine.upload(front, 3)};
-  batch.tensors["top"] = {engine.upload(top, 3)};
+  auto to = rgb.begin();
+  for (const std::uint8_t shade : shades_of(*view.tree))
+    to = std::ranges::copy(palette[shade], to).out;
 }
 
 }  // namespace pith::nets

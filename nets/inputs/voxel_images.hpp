@@ -3,17 +3,17 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <string>
 #include <vector>
 
-#include <pith/nets/inputs/input.hpp>
+#include <pith/nets/inputs/image_input.hpp>
 #include <pith/ops/projection.hpp>
 
 namespace pith::nets {
 
-/// Adds "front" and "top", each [batch * size * size, 3], to a batch. Pixels are standardised as
-/// ImageNet weights expect.
-class VoxelImageInput : public Input {
+/// Adds "front" and "top" to a batch. A tree has only one view.
+class VoxelImageInput : public ImageInput {
  public:
   static SettingSpecs setting_specs();
 
@@ -27,9 +27,10 @@ class VoxelImageInput : public Input {
   void load(const Arrays& fitted) override;
   void finish_copy(const Arrays& original, Arrays& copy) const override;
   [[nodiscard]] std::string out_of_range_warning(const Arrays& prepared) const override;
-  void add_to(Batch& batch, Engine& engine, std::span<const View> views) const override;
 
  private:
+  void draw(const View& view, std::span<float> rgb) const override;
+
   /// [2, size, size]: 0 where there is no voxel, and 255 at each image's largest count.
   [[nodiscard]] std::vector<std::uint8_t> shades_of(const Arrays& prepared) const;
 

@@ -1,22 +1,28 @@
-// Builds ResNet-50 from bottleneck blocks, and EfficientNetV2-S from MBConv and Fused-MBConv
+// Builds ResNet from basic or bottleneck blocks, and EfficientNetV2-S from MBConv and Fused-MBConv
 // blocks. A block is a lambda that holds its layers.
 #include <pith/nets/layers/backbones.hpp>
 
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <optional>
+#include <memory>
+#include <mutex>
+#include <span>
 #include <string>
 #include <utility>
 
+#include <pith/nets/digest.hpp>
 #include <pith/nets/engine/functions.hpp>
 #include <pith/nets/engine/normalise.hpp>
+#include <pith/nets/layers/pixel_format.hpp>
+#include <pith/nets/layers/state_dict.hpp>
 
 namespace pith::nets {
 namespace {
 
 using enum Activation;
 using Block = Backbone::Block;
+using Step = Backbone::Step;
 
 // clang-format off
 constexpr NumberSetting<double> kStochasticDepth{"stochastic_depth", {0, 0.95}, "0.2",
@@ -85,23 +91,23 @@ class ConvNorm {
   float epsilon_;
 };
 
-/// Collects a backbone's blocks in order. The first `frozen` of them are frozen.
+/// Collects a backbone's steps in order. The first `frozen` of them are frozen.
 struct TrunkBuilder {
   Scope scope;
-  bool freezing;
-  std::vector<Block> blocks = {};
+  Frozen freezing;
+  std::vector<Step> steps = {};
   std::size_t frozen = 0;
   int width = 3;
 
-  /// The scope of the next block. From the `last` block on, nothing is frozen.
+  /// The scope of the next block, which may be the `last` one before the top.
   LayerScope next(bool last = false) {
-    freezing = freezing && !last;
-    if (freezing) ++frozen;
-    return {scope, freezing};
+    if (last && freezing == Frozen::all_but_last_block) freezing = Frozen::nothing;
+    if (freezing != Frozen::nothing) ++frozen;
+    return {scope, freezing != Frozen::nothing};
   }
 
   void add(Block block, int outputs) {
-    blocks.push_back(std::move(block));
+    steps.push_back({std::move(block), outputs});
     width = outputs;
   }
 };
@@ -110,22 +116,34 @@ int repeats(const Settings& settings, int published) {
   return static_cast<int>(std::ceil(published * settings[kImageDepth]));
 }
 
-Block bottleneck(const LayerScope& at, int inputs, int width, int stride, bool projects) {
-  const ConvNorm narrow(at / "conv1", at / "bn1", inputs, width, {1}, relu);
-  const ConvNorm mix(at / "conv2", at / "bn2", width, width, {3, stride}, relu);
-  const ConvNorm widen(at / "conv3", at.ending_a_branch() / "bn3", width, 4 * width, {1}, relu);
-  std::optional<ConvNorm> project;
-  if (projects) {
-    project.emplace(at / "downsample.0", at / "downsample.1", inputs, 4 * width, Filter{1, stride},
-                    none);
-  }
+/// A ResNet block's shortcut. It is a projection only where the shape changes.
+Block shortcut(const LayerScope& at, int inputs, int outputs, int stride) {
+  if (inputs == outputs && stride == 1) return [](Pass& /*pass*/, const Images& x) { return x; };
+  return ConvNorm(at / "downsample.0", at / "downsample.1", inputs, outputs, {1, stride}, none);
+}
+
+Block basic_block(const LayerScope& at, int inputs, int width, int stride) {
+  const ConvNorm first(at / "conv1", at / "bn1", inputs, width, {3, stride}, relu);
+  const ConvNorm second(at / "conv2", at.ending_a_branch() / "bn2", width, width, {3}, relu);
+  const Block skip = shortcut(at, inputs, width, stride);
   return [=](Pass& pass, const Images& x) {
-    const Images hidden = mix(pass, narrow(pass, x));
-    return widen(pass, hidden, project ? (*project)(pass, x).pixels : x.pixels);
+    const Images hidden = first(pass, x);
+    return second(pass, hidden, skip(pass, x).pixels);
   };
 }
 
-void declare_resnet(TrunkBuilder& trunk, const Settings& settings) {
+Block bottleneck(const LayerScope& at, int inputs, int width, int stride) {
+  const ConvNorm narrow(at / "conv1", at / "bn1", inputs, width, {1}, relu);
+  const ConvNorm mix(at / "conv2", at / "bn2", width, width, {3, stride}, relu);
+  const ConvNorm widen(at / "conv3", at.ending_a_branch() / "bn3", width, 4 * width, {1}, relu);
+  const Block skip = shortcut(at, inputs, 4 * width, stride);
+  return [=](Pass& pass, const Images& x) {
+    const Images hidden = mix(pass, narrow(pass, x));
+    return widen(pass, hidden, skip(pass, x).pixels);
+  };
+}
+
+void declare_resnet(TrunkBuilder& trunk, const Settings& settings, int pooled_stages) {
   const auto base = static_cast<int>(std::lround(64 * settings[kImageWidth]));
   const LayerScope top = trunk.next();
   const ConvNorm stem(top / "conv1", top / "bn1", 3, base, {7, 2}, relu);
@@ -134,15 +152,23 @@ void declare_resnet(TrunkBuilder& trunk, const Settings& settings) {
         return max_pool(pass, stem(pass, x), {3, 2});
       },
       base);
-  constexpr std::array kBlocks{3, 4, 6, 3};
-  for (int layer = 0; layer < 4; ++layer) {
-    const int count = repeats(settings, kBlocks[layer]);
+  const int layers = settings[kResNetLayers];
+  const auto blocks = layers == 18 ? std::array{2, 2, 2, 2} : std::array{3, 4, 6, 3};
+  const int stages = pooled_stages > 0 ? pooled_stages : 4;
+  for (int stage = 0; stage < stages; ++stage) {
+    const int count = repeats(settings, blocks[stage]);
+    const int width = base << stage;
     for (int i = 0; i < count; ++i) {
-      const LayerScope at = trunk.next(layer == 3 && i == count - 1) /
-                            ("layer" + std::to_string(layer + 1)) / std::to_string(i);
-      trunk.add(bottleneck(at, trunk.width, base << layer, layer > 0 && i == 0 ? 2 : 1, i == 0),
-                4 * base << layer);
+      const LayerScope at = trunk.next(stage == stages - 1 && i == count - 1) /
+                            ("layer" + std::to_string(stage + 1)) / std::to_string(i);
+      const int stride = stage > 0 && i == 0 ? 2 : 1;
+      if (layers < 50) {
+        trunk.add(basic_block(at, trunk.width, width, stride), width);
+      } else {
+        trunk.add(bottleneck(at, trunk.width, width, stride), 4 * width);
+      }
     }
+    trunk.steps.back().pooled = pooled_stages > 0;
   }
 }
 
@@ -236,27 +262,151 @@ void declare_efficientnet(TrunkBuilder& trunk, const Settings& settings) {
             scaled(1280));
 }
 
-}  // namespace
+/// What flows through a backbone: the latest images, and the features that are pooled so far.
+struct Flow {
+  Images images;
+  Tensor pooled = {};
+};
 
-SettingSpecs Backbone::setting_specs(Kind kind) {
-  if (kind == Kind::resnet50) return {"Image backbone", {kImageWidth, kImageDepth}};
-  return {"Image backbone", {kImageWidth, kImageDepth, kStochasticDepth}};
+Tensor joined(Pass& pass, const Tensor& first, const Tensor& second) {
+  return first.value.empty() ? second : concat(pass, first, second);
 }
 
-Backbone::Backbone(const Scope& scope, Kind kind, const Settings& settings, Frozen frozen) {
-  TrunkBuilder trunk{scope, frozen != Frozen::nothing};
-  (kind == Kind::resnet50 ? declare_resnet : declare_efficientnet)(trunk, settings);
-  const auto first_trained = trunk.blocks.begin() + static_cast<std::ptrdiff_t>(trunk.frozen);
-  frozen_.assign(trunk.blocks.begin(), first_trained);
-  trained_.assign(first_trained, trunk.blocks.end());
-  features_ = trunk.width;
+Flow run_steps(std::span<const Step> steps, Pass& pass, Flow flow) {
+  for (const Step& step : steps) {
+    flow.images = step.block(pass, flow.images);
+    if (step.pooled) flow.pooled = joined(pass, flow.pooled, mean_over_pixels(pass, flow.images));
+  }
+  return flow;
+}
+
+Images as_squares(const Tensor& pixels, std::int64_t count) {
+  const auto side = static_cast<std::int32_t>(std::lround(std::sqrt(pixels.rows() / count)));
+  return {pixels, side, side};
+}
+
+int pooled_width(std::span<const Step> steps) {
+  int width = 0;
+  for (const Step& step : steps) width += step.pooled ? step.width : 0;
+  return width;
+}
+
+/// A backbone with its own weights, which runs its frozen layers for any thread.
+class FrozenCopy {
+ public:
+  FrozenCopy(const Context& like, const std::function<Backbone(Weights&)>& declare,
+             const Arrays& state)
+      : context_({.backend = like.backend(), .threads = 1, .device = like.device()}),
+        engine_(context_),
+        backbone_(declare(weights_)) {
+    weights_.load(engine_, state);
+  }
+
+  /// Host threads run side by side, each in its own context. They take turns on a GPU.
+  std::vector<float> run(const Context& context, const std::vector<float>& pixels,
+                         std::int64_t count) {
+    const auto run_in = [&](Engine& on) {
+      return on.download(backbone_.frozen_features(on, {on.upload(pixels, 3)}, count).value);
+    };
+    if (context_.backend() != Backend::cuda) {
+      Context in_float32({.backend = context.backend(), .threads = context.threads()});
+      Engine engine(in_float32);
+      return run_in(engine);
+    }
+    const std::lock_guard lock(mutex_);
+    return run_in(engine_);
+  }
+
+ private:
+  Context context_;
+  Engine engine_;
+  Weights weights_;
+  Backbone backbone_;
+  std::mutex mutex_;
+};
+
+}  // namespace
+
+Frozen frozen_part(const Settings& settings, Pretrained pretrained) {
+  const Frozen wanted = settings[kImageFrozen];
+  return pretrained == Pretrained::yes ? wanted : Frozen::nothing;
+}
+
+SettingSpecs Backbone::setting_specs(Kind kind) {
+  if (kind == Kind::resnet) return {"Image backbone", {kResNetLayers, kImageWidth, kImageDepth}};
+  return {"Image backbone",
+          {defines_input(kEfficientNetOrigin), kImageWidth, kImageDepth, kStochasticDepth}};
+}
+
+Backbone::Backbone(const Scope& scope, Kind kind, const Settings& settings, Frozen frozen,
+                   int pooled_stages)
+    : kind_(kind), settings_(settings), frozen_(frozen), pooled_stages_(pooled_stages) {
+  TrunkBuilder trunk{scope, frozen};
+  if (kind == Kind::resnet) {
+    declare_resnet(trunk, settings, pooled_stages);
+  } else {
+    declare_efficientnet(trunk, settings);
+  }
+  trunk.steps.back().pooled = true;
+  const auto first_trained = trunk.steps.begin() + static_cast<std::ptrdiff_t>(trunk.frozen);
+  frozen_steps_.assign(trunk.steps.begin(), first_trained);
+  trained_steps_.assign(first_trained, trunk.steps.end());
+  features_ = pooled_width(trunk.steps);
 }
 
 Tensor Backbone::operator()(Pass& pass, const Tensor& pixels, std::int64_t count) const {
-  const auto side = static_cast<std::int32_t>(std::lround(std::sqrt(pixels.rows() / count)));
   Pass inference(pass.engine());
-  return mean_over_pixels(
-      pass, run_blocks(trained_, pass, run_blocks(frozen_, inference, {pixels, side, side})));
+  return run_steps(trained_steps_, pass,
+                   run_steps(frozen_steps_, inference, {as_squares(pixels, count)}))
+      .pooled;
+}
+
+// A row holds the features that are pooled so far, and then the image that the next block reads.
+Tensor Backbone::frozen_features(Engine& engine, const Tensor& pixels, std::int64_t count) const {
+  Pass pass(engine);
+  const Flow flow = run_steps(frozen_steps_, pass, {as_squares(pixels, count)});
+  if (trained_steps_.empty()) return flow.pooled;
+  return joined(pass, flow.pooled, reshape(pass, flow.images.pixels, count));
+}
+
+Tensor Backbone::operator()(Pass& pass, const Batch& batch, const std::string& input,
+                            std::int64_t count) const {
+  if (!batch.tensors.contains(frozen_name(input))) return (*this)(pass, batch.at(input), count);
+  const Tensor& rows = batch.at(frozen_name(input));
+  if (trained_steps_.empty()) return rows;
+  const int pooled = pooled_width(frozen_steps_);
+  const Tensor images = slice_columns(pass, rows, pooled, rows.columns() - pooled);
+  const std::int64_t pixels = images.value.size() / frozen_steps_.back().width;
+  Flow flow{as_squares(reshape(pass, images, pixels), count)};
+  if (pooled > 0) flow.pooled = slice_columns(pass, rows, 0, pooled);
+  return run_steps(trained_steps_, pass, std::move(flow)).pooled;
+}
+
+Network::ImagePart Backbone::part(std::string prefix, std::string input) const {
+  const auto declare = [kind = kind_, settings = settings_, frozen = frozen_,
+                        stages = pooled_stages_](Weights& weights) {
+    return Backbone(weights, kind, settings, frozen, stages);
+  };
+  const auto convert = [kind = kind_, settings = settings_,
+                        stages = pooled_stages_](const Arrays& state) {
+    Arrays all = from_state_dict(kind, settings, state);
+    for (int stage = 4; stages > 0 && stage > stages; --stage) {
+      all.extract("layer" + std::to_string(stage) + ".");
+    }
+    return all;
+  };
+  Network::ImagePart part{std::move(prefix), convert, std::move(input)};
+  if (frozen_ == Frozen::nothing) return part;
+  Digest layout;
+  layout.add(frozen_steps_.size()).add(pooled_stages_);
+  layout.add(static_cast<std::uint64_t>(pixel_format_of(settings_)));
+  part.frozen_layers = [=](const Context& like, const Arrays& state) {
+    Digest digest = layout;
+    for (const auto& [name, array] : state.all()) digest.add(name).add(array.bytes);
+    const auto copy = std::make_shared<FrozenCopy>(like, declare, state);
+    return FrozenLayers{std::bind_front(&FrozenCopy::run, copy), digest.value()};
+  };
+  return part;
 }
 
 }  // namespace pith::nets

@@ -190,18 +190,12 @@ Branch point_branch(const Scope& scope, const Settings& settings, const PointInp
 Branch image_branch(Network& network, const std::string& name, const Settings& settings,
                     Pretrained pretrained) {
   const Scope scope = Scope(network.weights) / name;
-  const bool frozen = settings[kImageFrozen];
-  const Backbone trunk(scope / "trunk", kImageKind, settings,
-                       frozen && pretrained == Pretrained::yes
-                           ? Backbone::Frozen::all_but_last_block
-                           : Backbone::Frozen::nothing);
-  network.backbones.push_back({name + ".trunk.", [settings](const Arrays& state) {
-                                 return Backbone::from_torchvision(kImageKind, settings, state);
-                               }});
+  const Backbone trunk(scope / "trunk", kImageKind, settings, frozen_part(settings, pretrained));
+  network.backbones.push_back(trunk.part(name + ".trunk.", name));
   const LayerNorm norm(scope / "norm", trunk.features());
   const float rate = settings[kImageDropout];
   return {name, trunk.features(), [=](Pass& pass, const Batch& batch) {
-            return dropout(pass, norm(pass, trunk(pass, batch.at(name), batch.size)), rate);
+            return dropout(pass, norm(pass, trunk(pass, batch, name, batch.size)), rate);
           }};
 }
 

@@ -1,4 +1,4 @@
-// ResNet-50 and EfficientNetV2-S as classifiers of a crown's photo. See docs/models/backbones.md.
+// ResNet and EfficientNetV2-S as classifiers of a crown's photo. See docs/models/backbones.md.
 #include <pith/nets/inputs/photo.hpp>
 
 #include <pith/nets/layers/backbones.hpp>
@@ -11,17 +11,11 @@ namespace pith::nets {
 namespace {
 
 using Kind = Backbone::Kind;
-using Frozen = Backbone::Frozen;
 
 // clang-format off
 constexpr NumberSetting<float> kDropout{"dropout", {0, 0.95}, "0",
     "Dropout before the linear classifier"};
 // clang-format on
-
-Frozen frozen_part(const Settings& settings, Pretrained pretrained) {
-  const bool frozen = settings[kImageFrozen] && pretrained == Pretrained::yes;
-  return frozen ? Frozen::all_but_last_block : Frozen::nothing;
-}
 
 class PhotoClassifier : public Network {
  public:
@@ -29,13 +23,11 @@ class PhotoClassifier : public Network {
       : trunk_(Scope(weights) / "image", kind, settings, frozen_part(settings, pretrained)),
         dropout_(settings[kDropout]),
         head_(Scope(weights) / "head", trunk_.features(), classes) {
-    backbones.push_back({"image.", [=](const Arrays& state) {
-                           return Backbone::from_torchvision(kind, settings, state);
-                         }});
+    backbones.push_back(trunk_.part("image.", "image"));
   }
 
   Tensor logits(Pass& pass, const Batch& batch) const override {
-    return head_(pass, dropout(pass, trunk_(pass, batch.at("image"), batch.size), dropout_));
+    return head_(pass, dropout(pass, trunk_(pass, batch, "image", batch.size), dropout_));
   }
 
  private:
@@ -78,10 +70,27 @@ Architecture variant(const char* name, const char* summary, Kind kind, const Pre
                           .with(PhotoInput::setting_specs())
                           .with(Recipe::setting_specs()),
           .presets = presets.with(own),
-          .make = make};
+          .make = make,
+          .fast_with_image_weights = {{"image_frozen", "all"},
+                                      {"image_crops", "no"},
+                                      {"epochs", "20"},
+                                      {"rate", "3e-3"},
+                                      {"averaging", "0"}}};
 }
 
 }  // namespace
+
+Architecture resnet18() {
+  // clang-format off
+  const Presets presets{
+      // setting      paper  fast    miniature
+      {"resnet",      "18"},
+      {"image_width", "-",   "0.25", "0.0625"},
+      {"image_depth", "-",   "0.5"},
+  };
+  // clang-format on
+  return variant("resnet18", "ResNet-18 on a photo of the crown", Kind::resnet, presets);
+}
 
 Architecture resnet50() {
   // clang-format off
@@ -91,7 +100,7 @@ Architecture resnet50() {
       {"image_depth", "-",   "0.25"},
   };
   // clang-format on
-  return variant("resnet50", "ResNet-50 on a photo of the crown", Kind::resnet50, presets);
+  return variant("resnet50", "ResNet-50 on a photo of the crown", Kind::resnet, presets);
 }
 
 Architecture efficientnetv2_s() {

@@ -18,6 +18,8 @@
   apply(pointmlp);                        \
   apply(pointmlp_elite);                  \
   apply(tscmdl);                          \
+  apply(multiview);                       \
+  apply(resnet18);                        \
   apply(resnet50);                        \
   apply(efficientnetv2_s);                \
   apply(pointnet2_ssg);                   \

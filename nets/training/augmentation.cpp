@@ -15,6 +15,7 @@
 #include <pith/datasets/features/distribution.hpp>
 #include <pith/nets/digest.hpp>
 #include <pith/nets/engine/sampler.hpp>
+#include <pith/nets/inputs/image_input.hpp>
 #include <pith/nets/inputs/stored_cloud.hpp>
 #include <pith/nets/training/gradient_trainer.hpp>
 
@@ -146,6 +147,25 @@ Example AugmentingModel::copy_of(const Example& original, std::uint64_t seed) co
   return copy;
 }
 
+void AugmentingModel::add_frozen_features(Examples& examples) {
+  with_features_.clear();
+  for (const auto& input : inputs()) {
+    const auto* images = dynamic_cast<const ImageInput*>(input.get());
+    if (images == nullptr || !images->has_frozen_layers()) continue;
+    for (std::size_t i = with_features_.size(); i < examples.size(); ++i) {
+      with_features_.push_back(*examples[i]);
+    }
+    formats::parallel_for(examples.size(), engine().context().threads(), [&](std::size_t i) {
+      Context host({.backend = Backend::cpu, .threads = 1});
+      images->add_frozen_features(host, with_features_[i].inputs);
+    });
+  }
+  for (std::size_t i = 0; i < with_features_.size(); ++i) {
+    drop_stored_cloud(with_features_[i].inputs);
+    examples[i] = &with_features_[i];
+  }
+}
+
 std::unique_ptr<Trainer> AugmentingModel::start_training(const Examples& examples,
                                                          std::uint64_t seed) {
   Examples all = options_.height_filter > 0
@@ -168,6 +188,7 @@ std::unique_ptr<Trainer> AugmentingModel::start_training(const Examples& example
     fit_summary_ += fmt::format("; the height filter left out {}", examples.size() - all.size());
   }
   fit_summary_ += '\n';
+  add_frozen_features(all);
   for (const Example& copy : copies_) all.push_back(&copy);
   return make_gradient_trainer(*this, all, seed);
 }

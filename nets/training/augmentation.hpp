@@ -58,9 +58,13 @@ class AugmentingModel : public NetworkModel {
 
  private:
   [[nodiscard]] Example copy_of(const Example& original, std::uint64_t seed) const;
+  /// Points `examples` at duplicates that hold a frozen backbone's features, as the copies do.
+  /// prepare() cannot add those, because the images' scale is fitted to the training trees.
+  void add_frozen_features(Examples& examples);
 
   AugmentationOptions options_;
   std::vector<Example> copies_;
+  std::vector<Example> with_features_;
   std::string fit_summary_;
 };
 

@@ -9,6 +9,7 @@
 #include <fmt/core.h>
 
 #include <pith/datasets/io/text_encoding.hpp>
+#include <pith/nets/inputs/image_input.hpp>
 #include <pith/nets/training/gradient_trainer.hpp>
 #include <pith/ops/checks.hpp>
 
@@ -38,6 +39,19 @@ void check_match(const Weights& weights, const Arrays& arrays) {
   }
   if (const std::string name = arrays.first_not_finite(); !name.empty()) {
     throw Error(ErrorCode::bad_data, fmt::format("the tensor \"{}\" is not finite", name));
+  }
+}
+
+/// Gives the image inputs the network's frozen layers, so that they run once for each tree.
+void hand_over_frozen_layers(const Context& context, const Network& network, Arrays start,
+                             const std::vector<std::shared_ptr<Input>>& inputs) {
+  ImageInput::FrozenByInput layers;
+  for (const Network::ImagePart& backbone : network.backbones) {
+    if (!backbone.frozen_layers) continue;
+    layers[backbone.input] = backbone.frozen_layers(context, start.extract(backbone.prefix));
+  }
+  for (const auto& input : inputs) {
+    if (auto* images = dynamic_cast<ImageInput*>(input.get())) images->use_frozen_layers(layers);
   }
 }
 
@@ -123,10 +137,11 @@ void NetworkModel::start_from(StartingWeights weights) {
   // The inherited arrays decide the network's input sizes, so rebuild it before the check.
   if (!inherited.all().empty()) use_fitted(std::move(fitted));
   check_match(network_->weights, start);
+  pretrained_ = has_image ? Pretrained::yes : Pretrained::no;
+  hand_over_frozen_layers(engine_.context(), *make_network(), start, inputs_);
   start_ = {};
   start_.insert(kInputPrefix, std::move(inherited));
   start_.insert(kNetworkPrefix, std::move(start));
-  pretrained_ = has_image ? Pretrained::yes : Pretrained::no;
 }
 
 std::unique_ptr<Trainer> NetworkModel::start_training(const Examples& examples,

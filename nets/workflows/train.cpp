@@ -15,6 +15,7 @@
 #include <pith/nets/digest.hpp>
 #include <pith/nets/engine/backend_warning.hpp>
 #include <pith/nets/workflows/examples.hpp>
+#include <pith/nets/workflows/image_weights.hpp>
 #include <pith/nets/workflows/predict.hpp>
 #include <pith/ops/checks.hpp>
 
@@ -36,7 +37,7 @@ Paths checked_outputs(const std::string& model) {
 }
 
 Settings settings_of(const TrainOptions& options, const Callback& callback) {
-  Settings settings = architecture_named(options.model).preset(options.preset);
+  Settings settings = preset_of(options);
   set_epochs(settings, options.epochs, options.model, callback);
   for (const std::string& assignment : options.settings) settings.assign(assignment);
   return settings;
@@ -95,7 +96,8 @@ Training::Training(Context& context, TrainOptions options, Callback callback)
   record_ = {options_.model, settings_of(options_, callback_), {}, options_.seed};
   dataset_ = open_training_set(options_, outputs, callback_);
   for (const std::string& name : dataset_.classes) record_.classes.push_back(decode_text(name));
-  model_ = make_model(context, record_, options_.image_weights, options_.init);
+  const fs::path image_weights = fit_backbone_to_weights(record_.settings, options_, callback_);
+  model_ = make_model(context, record_, image_weights, options_.init);
   validation_ = options_.validation.value_or(model_->validation_share());
   check_shares(validation_, options_.test);
   if (options_.ranks != nullptr) {

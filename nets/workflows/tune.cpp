@@ -14,6 +14,7 @@
 #include <pith/nets/digest.hpp>
 #include <pith/nets/tuning/search.hpp>
 #include <pith/nets/workflows/examples.hpp>
+#include <pith/nets/workflows/image_weights.hpp>
 #include <pith/ops/checks.hpp>
 
 namespace pith::nets {
@@ -84,12 +85,13 @@ class Search {
         options_(options),
         training_(options.training),
         callback_(callback),
-        preset_(architecture_named(training_.model).preset(training_.preset)),
+        preset_(preset_of(training_)),
         fixed_(assigned(preset_, training_.settings)),
         ranges_(ranges_to_search(options, preset_, fixed_)),
         space_(ranges_),
         dataset_(open_training_set(training_, {training_.output}, callback)),
-        base_{training_.model, shortened(preset_).with(fixed_), dataset_.classes, training_.seed} {}
+        base_{training_.model, shortened(preset_).with(fixed_), dataset_.classes, training_.seed},
+        image_weights_(fit_backbone_to_weights(base_.settings, training_, callback)) {}
 
   TuneResult run() {
     check_range_ends();
@@ -143,7 +145,7 @@ class Search {
   /// Reads the trees, and returns a digest of all that the trials have in common.
   std::uint64_t begin() {
     ModelRecord record = base_;
-    const auto model = make_model(context_, record, training_.image_weights, training_.init);
+    const auto model = make_model(context_, record, image_weights_, training_.init);
     validation_ = training_.validation.value_or(model->validation_share());
     if (validation_ == 0) validation_ = kValidationShare;
     check_shares(validation_, training_.test);
@@ -191,7 +193,7 @@ class Search {
     ModelRecord record = base_;
     record.settings = record.settings.with(chosen);
     try {
-      const auto model = make_model(context_, record, training_.image_weights, training_.init);
+      const auto model = make_model(context_, record, image_weights_, training_.init);
       if (key_of(*model) != split_.key) {
         PreparedSplit split = prepare_split(*model);
         if (split.digest != split_.digest) detail::reject("these settings leave out other trees");
@@ -245,6 +247,7 @@ class Search {
   Space space_;
   Dataset dataset_;
   ModelRecord base_;  ///< What every trial's settings are added to.
+  std::filesystem::path image_weights_;
   double validation_ = 0;
   PreparedSplit split_;
   std::vector<Trial> trials_;

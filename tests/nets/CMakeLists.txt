@@ -20,7 +20,7 @@ pith_add_test(test_batches ON_DEVICE
   LIBRARIES pith_nets_workflows pith_datasets_synthetic_set pith_tests_ops)
 
 pith_add_test(test_networks ON_DEVICE
-  SOURCES backbones_test.cpp networks_test.cpp patches_test.cpp photo_test.cpp
+  SOURCES backbones_test.cpp depth_views_test.cpp networks_test.cpp patches_test.cpp photo_test.cpp
   LIBRARIES pith_nets_workflows pith_datasets_synthetic_set pith_tests_ops)
 target_compile_definitions(test_networks PRIVATE
   PITH_NETWORKS_FOLDER="${CMAKE_CURRENT_SOURCE_DIR}/networks")

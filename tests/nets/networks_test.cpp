@@ -32,6 +32,7 @@ TEST(PaperPreset, HasThePublishedNumberOfParameters) {
   for (const Count& count : std::vector<Count>{
            {"pointcont", 40, 14'662'568},
            {"pointcont", 11, 14'655'115},
+           {"resnet18", 1000, 11'689'512},
            {"resnet50", 1000, 25'557'032},
            {"efficientnetv2-s", 1000, 21'458'488},
            {"treecont", 11, 14'655'627},

@@ -77,7 +77,7 @@ TEST_F(Photo, IsShrunkToTheMeanOfEachBlock) {
 
 TEST_F(Photo, HasEveryCropAndFlipInTraining) {
   for (const auto& [turns, symmetries] : {std::pair{"no", 2U}, {"yes", 8U}}) {
-    const PhotoInput input({{"image_size", "8"}, {"image_turns", turns}});
+    const PhotoInput input({{"image_size", "8"}, {"image_crops", "yes"}, {"image_turns", turns}});
     std::set<std::vector<float>> views;
     for (std::uint64_t seed = 0; seed < 300; ++seed) {
       views.insert(seen(input, tree_at(1010, 2028, 9), {.seed = seed, .augmented = true}, "image"));

@@ -90,6 +90,7 @@ def test_the_list_names_each_file_and_show_prints_it(pith):
 def test_every_row_runs_on_synthetic_trees_and_says_so(pith, results, table):
     printed = pith("reproduce", table, "-o", results, *CPU).stdout
     rows = [row for row in rows_of(results / f"{table}.csv") if not row["species"]]
+    rows = [row for row in rows if row["remark"] != "published only"]
     assert len(rows) >= 3
     for row in rows:
         assert (row["dataset"], row["preset"], row["remark"]) == (
@@ -323,6 +324,39 @@ def test_image_weights_go_to_the_models_that_they_fit_and_make_other_runs(pith, 
     assert "with no --image-weights" not in result.stdout
 
 
+def test_for_species20k_shows_the_leaders_and_writes_a_submission(pith, trees, tmp_path):
+    data, out = tmp_path / "for-species", tmp_path / "out"
+    (data / "dev").mkdir(parents=True)
+    lines = ["treeID,species,genus,dataset,data_type,tree_H,filename"]
+    clouds = sorted(trees.rglob("*.la[sz]"))
+    for number, path in enumerate(clouds):
+        shutil.copy(path, data / "dev" / f"{number:05}{path.suffix}")
+        lines.append(f"{number},{path.parent.name},Genus,a,TLS,9,/train/{number:05}.las")
+    (data / "tree_metadata_dev.csv").write_text("\n".join(lines), encoding="utf-8")
+    flags = ["--data", data, "--preset", "miniature", "-o", out, *CPU]
+    command, submission = ["reproduce", "for-species20k", *flags], "for-species20k-submission.csv"
+    assert "unpack the test trees into" in pith(*command).stderr
+    ours, *others = rows_of(out / "for-species20k.csv")
+    leaders = {row["row"].split()[0]: row["oa_paper"] for row in others if not row["oa"]}
+    assert {"mvtree": "0.850", "ForPT": "0.832", "DetailView": "0.795"}.items() <= leaders.items()
+
+    (data / "test").mkdir()
+    for name, path in zip(["00523", "20001", "00007"], clouds[::10], strict=True):
+        shutil.copy(path, data / "test" / f"{name}{path.suffix}")
+    (data / "test" / "00008.las").write_bytes(b"LASF, and no more")
+    assert "00008.las" in pith(*command, status=1).stderr
+    assert not (out / submission).exists()
+    (data / "test" / "00008.las").unlink()
+    assert runs_done(pith(*command)) == 0
+    model = out / "work" / "runs" / ours["runs"] / "model.safetensors"
+    pith("predict", model, data / "test", "-o", tmp_path / "predicted.csv", *CPU)
+    species = [row["species"] for row in rows_of(tmp_path / "predicted.csv")]
+    assert rows_of(out / submission) == [
+        {"treeID": number, "predicted_species": name}
+        for number, name in zip(["7", "523", "20001"], species, strict=True)
+    ]
+
+
 def test_the_commands_for_syssifoss_take_each_papers_scans(pith, tmp_path):
     codes = ["FagSyl", "PicAbi", "PinSyl", "AcePse"]
     surveys = ["2019-07-05_q3_ALS-on", "2019-08-24_q2_ULS-on", "2020-04-01_q2_ULS-off"]
@@ -367,6 +401,8 @@ def test_the_pages_example_is_a_table(own):
 @pytest.mark.parametrize(
     ("text", "flags", "cause"),
     [
+        ("[A]\nneeds = images", [], 'the row "A" names no model'),
+        ("model = forest\nsubmission = test\n[A]\n[B]", [], "only one row may write"),
         ("[A]\nmodel = oak", [], 'line 2: no model "oak"'),
         ("[A]\nmodel = forest\nsett trees", [], "line 3: expected KEY = VALUE"),
         ("[A]\nmodel = forest\nset trees = 0", [], 'the row "A": the setting trees'),

@@ -27,7 +27,8 @@ set(tables
   mmtscnet-table8 mmtscnet-table9 mmtscnet-table10 mmtscnet-table11
   tscmdl-table2
   dstcn-table6 dstcn-table7 dstcn-thinning dstcn-noise dstcn-less-data dstcn-sweep
-  multispectral-table1 multispectral-curve)
+  multispectral-table1 multispectral-curve
+  for-species20k)
 set(built_in_tables "")
 foreach(table IN LISTS tables)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS reproduce/tables/${table}.txt)
@@ -41,7 +42,7 @@ pith_add_part(tools reproduce
     reproduce/earlier_reports.cpp reproduce/experiment.cpp reproduce/inventory.cpp reproduce/job.cpp
     reproduce/measures.cpp reproduce/perturbation.cpp reproduce/plan.cpp reproduce/report.cpp
     reproduce/report_picture.cpp reproduce/report_text.cpp reproduce/run_folder.cpp
-    reproduce/runner.cpp reproduce/table.cpp
+    reproduce/runner.cpp reproduce/submission.cpp reproduce/table.cpp
   PUBLIC pith_tools_reports)
 target_include_directories(pith_tools_reproduce PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_compile_definitions(pith_tools_reproduce PRIVATE PITH_VERSION="${PROJECT_VERSION}")

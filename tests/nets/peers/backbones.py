@@ -1,4 +1,4 @@
-"""ResNet-50 and EfficientNetV2-S from torchvision's own blocks, at any width and depth.
+"""ResNet and EfficientNetV2-S from torchvision's own blocks, at any width and depth.
 
 Weights and images are channels-last, which is the faster format on a CPU.
 """
@@ -42,22 +42,28 @@ class Trunk(nn.Module):
 
 
 class ResNetTrunk(Trunk):
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, stages: int = 4) -> None:
         super().__init__()
+        layers = int(settings.get("resnet", "50"))
+        block = resnet.Bottleneck if layers == 50 else resnet.BasicBlock
         base = self.width = int(64 * float(settings["image_width"]) + 0.5)
+        self.stage_widths = [block.expansion * base << i for i in range(stages)]
         self.conv1 = nn.Conv2d(3, base, 7, 2, 3, bias=False)
         self.bn1 = nn.BatchNorm2d(base)
         self.relu = nn.ReLU(inplace=True)
         self.maxpool = nn.MaxPool2d(3, 2, 1)
-        for i, published in enumerate((3, 4, 6, 3)):
-            planes, stride = base << i, 2 if i else 1
+        for i, published in enumerate(((2, 2, 2, 2) if layers == 18 else (3, 4, 6, 3))[:stages]):
+            planes, stride, outputs = base << i, 2 if i else 1, self.stage_widths[i]
             shortcut = nn.Sequential(
-                resnet.conv1x1(self.width, 4 * planes, stride), nn.BatchNorm2d(4 * planes)
+                resnet.conv1x1(self.width, outputs, stride), nn.BatchNorm2d(outputs)
             )
-            layer = nn.Sequential(resnet.Bottleneck(self.width, planes, stride, shortcut))
-            self.width = 4 * planes
+            same_shape = outputs == self.width
+            layer = nn.Sequential(
+                block(self.width, planes, stride, None if same_shape else shortcut)
+            )
+            self.width = outputs
             for _ in range(1, repeats(settings, published)):
-                layer.append(resnet.Bottleneck(self.width, planes))
+                layer.append(block(self.width, planes))
             self.add_module(f"layer{i + 1}", layer)
         self.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
 
@@ -110,11 +116,17 @@ class PhotoClassifier(Peer):
 
 
 PEERS = {
+    "resnet18": partial(PhotoClassifier, ResNetTrunk),
     "resnet50": partial(PhotoClassifier, ResNetTrunk),
     "efficientnetv2-s": partial(PhotoClassifier, EfficientNetTrunk),
 }
 
 CASES = {
+    "resnet18": Case(
+        "resnet18",
+        "image_size=34 resnet=18 image_width=0.03125 image_depth=0.5 dropout=0",
+        {"image": (34 * 34, 3)},
+    ),
     "resnet50": Case(
         "resnet50",
         "image_size=34 image_width=0.03125 image_depth=0.25 dropout=0",

@@ -38,6 +38,7 @@ void print_models() {
 void print_settings(const Architecture& model) {
   const nets::Settings paper = model.preset("paper");
   const nets::Settings fast = model.preset("fast");
+  const nets::Settings with_weights = model.preset_with_image_weights("fast");
   const auto shown = [](const std::string& value) { return value.empty() ? "\"\"" : value; };
   fmt::print("{}\n", model.summary);
   std::string_view group;
@@ -47,6 +48,9 @@ void print_settings(const Architecture& model) {
     fmt::print("  {:<20} paper: {:<13}  fast: {}\n", spec.name, shown(paper.text(spec.name)),
                shown(fast.text(spec.name)));
     print_paragraph(spec.help);
+    if (const std::string& value = with_weights.text(spec.name); value != fast.text(spec.name)) {
+      print_paragraph("With --image-weights, fast has " + value);
+    }
     print_paragraph("Takes " + spec.accepted_values());
   }
 }
@@ -69,6 +73,7 @@ const char* name_of(Type type) {
 Json to_json(const Architecture& model) {
   const nets::Settings paper = model.preset("paper");
   const nets::Settings fast = model.preset("fast");
+  const nets::Settings with_weights = model.preset_with_image_weights("fast");
   Json settings = Json::array();
   for (const SettingSpec& spec : model.settings.all()) {
     Json entry{{"name", spec.name}, {"group", spec.group}, {"type", name_of(spec.type)}};
@@ -81,6 +86,7 @@ Json to_json(const Architecture& model) {
     }
     entry["paper"] = paper.text(spec.name);
     entry["fast"] = fast.text(spec.name);
+    entry["fast_with_image_weights"] = with_weights.text(spec.name);
     entry["help"] = spec.help;
     settings.push_back(std::move(entry));
   }

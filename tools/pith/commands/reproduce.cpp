@@ -32,7 +32,7 @@ class ReproduceCommand final : public Command {
          {"--set", &options_.plan.changes,
           "NAME=VALUE: changes a setting of every model that has it"},
          {"--image-weights", &options_.plan.image_weights,
-          "ImageNet weights; each model takes the first of these files that fits it"},
+          "ImageNet weights, as files or hf:OWNER/NAME; each model takes one that fits it"},
          orthophoto_argument(options_.data),
          {"--shard", &options_.shard, "I/N: do every N-th run, as task I of a job array"},
          {"--estimate", &options_.estimate_only, "Stop after the estimate of the time"},

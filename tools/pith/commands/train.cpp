@@ -74,7 +74,8 @@ class TrainCommand final : public Command {
          {"--set", &options_.settings, "NAME=VALUE: changes one of the preset's settings"},
          orthophoto_argument(options_.data),
          {"--image-weights", &options_.image_weights,
-          "ImageNet weights for the image layers: safetensors, with torchvision's names"},
+          "ImageNet weights for the image layers: a safetensors file, or hf:OWNER/NAME to "
+          "download"},
          {"--init", &options_.init,
           "A trained model whose layers, but for its head, this one starts from"},
          {"--validation", &validation_,

@@ -15,6 +15,7 @@
 #include <pith/tools/pith/console/console.hpp>
 #include <pith/tools/pith/reproduce/earlier_reports.hpp>
 #include <pith/tools/pith/reproduce/job.hpp>
+#include <pith/tools/pith/reproduce/submission.hpp>
 
 namespace pith::tools::reproduce {
 namespace {
@@ -115,6 +116,29 @@ class Experiment {
     refuse_overwriting(reports, Paths(options_.data.images.begin(), options_.data.images.end()));
   }
 
+  /// Writes the submission file, if a row asks for one and its first run has finished.
+  void submit(Context& context, const Table& table, const Source& source, const Plan& plan,
+              const Runner& runner, const Job& job) const {
+    const auto row = std::ranges::find_if(
+        plan.rows, [](const PlannedRow& planned) { return !planned.row->submission.empty(); });
+    if (source.synthetic || row == plan.rows.end() || row->runs.empty()) return;
+    const std::size_t run = row->runs.front().front();
+    if (!job.statuses()[run].outcome) return;
+    const fs::path& data = source.whole.source;
+    const fs::path folder =
+        (fs::is_directory(data) ? data : data.parent_path()) / row->row->submission;
+    const fs::path model = runner.model_of(plan.runs[run]);
+    if (!fs::is_directory(folder)) {
+      print_warning(fmt::format("no submission file: unpack the test trees into {}, and run again",
+                                folder.string()));
+    } else if (!fs::exists(model)) {
+      print_warning(fmt::format("no submission file: the model is gone; delete {}, and run again",
+                                model.parent_path().string()));
+    } else {
+      write_submission(context, model, folder, source.data, report_path(table, "-submission.csv"));
+    }
+  }
+
   void carry_out(Context& context, const Table& table, const Source& source,
                  const Shard& shard) const {
     const Plan plan = make_plan(context, table, source, options_.plan);
@@ -151,6 +175,7 @@ class Experiment {
     }
     write_reports();
     fmt::print("{}", markdown);
+    if (options_.shard.empty()) submit(context, table, source, plan, runner, job);
     job.throw_any_failure();
     if (!options_.shard.empty()) {
       fmt::print(stderr,

@@ -1,6 +1,7 @@
 #include <pith/tools/pith/reproduce/plan.hpp>
 
 #include <algorithm>
+#include <filesystem>
 #include <map>
 #include <numeric>
 #include <set>
@@ -10,6 +11,8 @@
 
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/nets/digest.hpp>
+#include <pith/nets/files/hub.hpp>
+#include <pith/nets/layers/state_dict.hpp>
 #include <pith/nets/models/architecture.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/console/console.hpp>
@@ -51,6 +54,11 @@ class Planner {
   Plan plan() && {
     std::map<Subset, std::vector<std::size_t>> rows_of;
     for (const Row& row : table_.rows) {
+      if (row.model.empty()) {
+        plan_.rows.push_back({.row = &row});
+        needs_.emplace_back();
+        continue;
+      }
       rows_of[source_.synthetic ? Subset{} : row.subset].push_back(plan_.rows.size());
       try {
         add_row(row);
@@ -63,15 +71,16 @@ class Planner {
     for (const auto& [subset, rows] : rows_of) take_inventory(subset, rows);
     for (int repeat = 0; repeat < options_.seeds; ++repeat) {
       for (std::size_t i = 0; i < plan_.rows.size(); ++i) {
-        if (plan_.rows[i].skip_reason.empty()) add_runs(i, source_.seed + repeat);
+        const PlannedRow& planned = plan_.rows[i];
+        if (planned.inventory && planned.skip_reason.empty()) add_runs(i, source_.seed + repeat);
       }
     }
     return std::move(plan_);
   }
 
  private:
-  nets::Settings settings_of(const Row& row) {
-    nets::Settings settings = nets::architecture_named(row.model).preset(options_.preset);
+  /// `settings` with the table's and the user's changes.
+  nets::Settings changed(nets::Settings settings, const Row& row) {
     for (const auto& [name, value] : row.shared_settings) settings.change(name, value);
     for (const std::string& change : options_.changes) {
       const std::string name = change.substr(0, change.find('='));
@@ -86,10 +95,10 @@ class Planner {
   }
 
   void add_row(const Row& row) {
-    PlannedRow planned{&row, {row.model, settings_of(row), {}}};
-    const auto model = nets::architecture_named(row.model).make(
-        context_, planned.record.settings, static_cast<int>(source_.whole.classes.size()));
-    offer_image_weights(*model, planned);
+    const nets::Settings preset = nets::architecture_named(row.model).preset(options_.preset);
+    PlannedRow planned{&row, {row.model, changed(preset, row), {}}};
+    offer_image_weights(planned);
+    const auto model = make_model(planned.record);
     planned.validation = row.validation.value_or(model->validation_share());
     needs_.push_back(model->needs());
     if (row.perturbation != Perturbation{} && !needs_.back().channel_files.empty()) {
@@ -98,20 +107,48 @@ class Planner {
     plan_.rows.push_back(std::move(planned));
   }
 
-  void offer_image_weights(nets::Model& model, PlannedRow& planned) {
+  [[nodiscard]] std::unique_ptr<nets::Model> make_model(const nets::ModelRecord& record) const {
+    return nets::architecture_named(record.architecture)
+        .make(context_, record.settings, static_cast<int>(source_.whole.classes.size()));
+  }
+
+  /// The row takes the first weights of its own ResNet, or else the first that it can be sized to.
+  void offer_image_weights(PlannedRow& planned) {
+    const Row& row = *planned.row;
+    const auto kind = nets::backbone_kind(planned.record.settings);
+    if (!kind) return;
+    const nets::Settings preset = changed(
+        nets::architecture_named(row.model).preset_with_image_weights(options_.preset), row);
     std::string weight_error;
-    for (const std::string& file : options_.image_weights) {
+    for (const std::string& name : options_.image_weights) {
+      const auto [found, is_new] = weight_files_.try_emplace(name);
+      if (is_new) found->second = nets::find_weights(name, console());
+      const std::filesystem::path& file = found->second;
       try {
-        nets::start_from_files(model, planned.record, file, {});
-        planned.image_weights = file;
-        return;
+        nets::ModelRecord record = planned.record;
+        record.settings =
+            changed(nets::sized_for(*kind, preset, nets::read_safetensors(file).arrays), row);
+        const bool is_own = *kind != nets::Backbone::Kind::resnet ||
+                            record.settings[nets::kResNetLayers] == preset[nets::kResNetLayers];
+        if (!is_own && !planned.image_weights.empty()) continue;
+        nets::start_from_files(*make_model(record), record, file, {});
+        planned.record = std::move(record);
+        planned.image_weights = file.string();
+        planned.image_weights_name = file == name ? file.filename().string() : name;
+        if (is_own) return;
       } catch (const Error& error) {
-        if (error.code() == ErrorCode::invalid_argument) return;  // It has no image layers.
+        if (error.code() == ErrorCode::invalid_argument) return;  // Its image branches are off.
         if (error.code() != ErrorCode::bad_data) throw;
         weight_error = error.what();
       }
     }
-    if (!weight_error.empty()) weight_errors_.insert(weight_error);
+    if (!planned.image_weights.empty()) {
+      print_warning(fmt::format("with {}, the row \"{}\" has a ResNet-{}",
+                                planned.image_weights_name, printable(row.label),
+                                planned.record.settings[nets::kResNetLayers]));
+    } else if (!weight_error.empty()) {
+      weight_errors_.insert(weight_error);
+    }
   }
 
   void check_options() const {
@@ -245,6 +282,7 @@ class Planner {
   Plan plan_;
   std::vector<nets::Needs> needs_;  ///< Of each row.
   std::set<std::string> used_changes_;
+  std::map<std::string, std::filesystem::path> weight_files_;  ///< By the name that was given.
   std::set<std::string> weight_errors_;
   std::map<std::string, std::size_t> place_of_;
 };

@@ -15,15 +15,17 @@ namespace pith::tools::reproduce {
 
 struct PlanOptions {
   std::string preset;
-  std::vector<std::string> changes;        ///< NAME=VALUE, for each model that has the setting.
-  std::vector<std::string> image_weights;  ///< Files. A model takes the first that fits it.
-  int seeds = 1;                           ///< Counted from the source's seed.
+  std::vector<std::string> changes;  ///< NAME=VALUE, for each model that has the setting.
+  std::vector<std::string>
+      image_weights;  ///< Files or names on the hub, for the models to pick from.
+  int seeds = 1;      ///< Counted from the source's seed.
 };
 
 struct PlannedRow {
   const Row* row = nullptr;
-  nets::ModelRecord record = {};  ///< Each run sets its own seed.
-  std::string image_weights = {};
+  nets::ModelRecord record = {};        ///< Each run sets its own seed.
+  std::string image_weights = {};       ///< The file that it starts from, if any.
+  std::string image_weights_name = {};  ///< For reports.
   double validation = 0;
   std::shared_ptr<const DatasetInventory> inventory = {};
   std::string skip_reason = {};  ///< Why the row cannot be run on this data; empty if it can.

@@ -88,6 +88,7 @@ std::string trees_of(const Dataset& dataset) {
 
 std::string changes_of(const PlannedRow& planned, const Report& report) {
   const Row& row = *planned.row;
+  if (row.model.empty()) return {};
   const nets::Settings own = nets::architecture_named(row.model).preset(report.preset);
   std::vector<std::string> changes;
   for (const auto& [name, value] : planned.record.settings.all()) {
@@ -102,7 +103,7 @@ std::string changes_of(const PlannedRow& planned, const Report& report) {
   if (row.perturbation.noise > 0)
     changes.push_back(fmt::format("noise={}", row.perturbation.noise));
   if (!planned.image_weights.empty()) {
-    changes.push_back("image_weights=" + fs::path(planned.image_weights).filename().string());
+    changes.push_back("image_weights=" + planned.image_weights_name);
   }
   return decode_text(fmt::format("{}", fmt::join(changes, " ")));
 }
@@ -161,7 +162,9 @@ class Reporter {
     line.seeds = static_cast<int>(results.size());
     line.runs = fmt::format("{}", fmt::join(keys, " "));
     line.backend = fmt::format("{}", fmt::join(backends, "; "));
-    if (!planned.skip_reason.empty()) {
+    if (planned.row->model.empty()) {
+      line.remark = "published only";
+    } else if (!planned.skip_reason.empty()) {
       line.remark = "not run: " + planned.skip_reason;
     } else if (results.size() < planned.runs.size()) {
       if (!results.empty()) {

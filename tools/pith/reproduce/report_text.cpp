@@ -83,7 +83,7 @@ std::string scores_table(const Report& report) {
 std::string settings_table(const Report& report, bool with_trees) {
   std::vector<Cells> rows = {{"Row", "Model", "Inputs, and changes to the preset", "Trees"}};
   for (const Line& line : report.lines) {
-    if (!line.species.empty()) continue;
+    if (!line.species.empty() || line.row->model.empty()) continue;
     rows.push_back({plain(line.row->label), line.row->model, plain(line.changes),
                     with_trees ? plain(line.trees) : ""});
   }

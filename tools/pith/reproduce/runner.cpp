@@ -76,6 +76,8 @@ std::unique_ptr<nets::Model> Runner::make_model(const PlannedRow& row, nets::Mod
   return nets::make_model(context_, record, row.image_weights, init);
 }
 
+fs::path Runner::model_of(const Run& run) const { return folder_of(run).path / kModelFile; }
+
 fs::path Runner::finished_model(const Run& run) {
   const RunFolder folder = folder_of(run);
   make_folder(folder.path);

@@ -29,6 +29,9 @@ class Runner {
   /// If the model that it starts from is not there, that run is waited for or done first.
   Outcome perform(const Run& run);
 
+  /// Where a run's model is, once it has trained.
+  [[nodiscard]] std::filesystem::path model_of(const Run& run) const;
+
  private:
   /// Some of a run's training trees, prepared with no cache.
   struct Sample {

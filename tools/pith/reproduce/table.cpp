@@ -220,7 +220,14 @@ class Parser {
     }
     line_ = section.line;
     const std::string label = printable(row.label);
-    if (row.model.empty()) detail::reject(fmt::format("the row \"{}\" names no model", label));
+    const bool has_figures = row.published != Published(row.published.size());
+    if (row.model.empty() && (!has_figures || !row.submission.empty())) {
+      detail::reject(fmt::format("the row \"{}\" names no model", label));
+    }
+    const auto submits = [](const Row& other) { return !other.submission.empty(); };
+    if (submits(row) && std::ranges::any_of(table_.rows, submits)) {
+      detail::reject("only one row may write a submission");
+    }
     if (row.init && table_.rows[*row.init].subset != row.subset) {
       detail::reject(fmt::format(
           "the row \"{}\" starts from one of another subset, which may have seen its test trees",
@@ -246,7 +253,7 @@ class Parser {
       row.model = nets::architecture_named(entry.value).name;
     } else if (key == "init") {
       const auto earlier = std::ranges::find(table_.rows, entry.value, &Row::label);
-      if (earlier == table_.rows.end()) {
+      if (earlier == table_.rows.end() || earlier->model.empty()) {
         detail::reject(fmt::format("no earlier row has the label \"{}\"", printable(entry.value)));
       }
       row.init = earlier - table_.rows.begin();
@@ -267,6 +274,8 @@ class Parser {
       row.validation = entry.real(0, 0.99);
     } else if (key == "train") {
       row.train = entry.real(0.01, 1);
+    } else if (key == "submission") {
+      row.submission = entry.value;
     } else if (key == "x") {
       row.x = entry.real(-1e9, 1e9);
     } else if (key == "series") {
@@ -274,11 +283,11 @@ class Parser {
     } else if (key == "panel") {
       row.panel = entry.value;
     } else {
-      detail::reject(
-          fmt::format("a row has no key \"{}\"; it has: model, set, init, each, published, "
-                      "platform, leaf_state, "
-                      "species, needs, thin, noise, validation, train, x, series, panel",
-                      printable(key)));
+      detail::reject(fmt::format(
+          "a row has no key \"{}\"; it has: model, set, init, each, published, "
+          "platform, leaf_state, "
+          "species, needs, thin, noise, validation, train, submission, x, series, panel",
+          printable(key)));
     }
   }
 

@@ -27,7 +27,7 @@ using Published = std::vector<std::string>;
 
 struct Row {
   std::string label;
-  std::string model;
+  std::string model;                    ///< Empty if the row only shows published figures.
   nets::Settings::Map shared_settings;  ///< From the table's head. `--set` overrides them.
   nets::Settings::Map own_settings;     ///< The row's own, which `--set` cannot override.
   std::optional<std::size_t> init;      ///< The earlier row whose trained model it starts from.
@@ -36,6 +36,8 @@ struct Row {
   Perturbation perturbation;
   std::optional<double> validation;  ///< With none, the model's own share.
   double train = 1;                  ///< At most this share of all trees is learned from.
+  /// A folder of the data set with unlabelled trees, which the first run's model predicts.
+  std::string submission;
 
   Published published;
   std::map<std::string, Published> published_by_species;

@@ -39,6 +39,13 @@ def _as_text(value: Setting) -> str:
     return str(value)
 
 
+def _weights(name: Path | None) -> bytes:
+    """A model's name on the Hugging Face Hub, or a file that exists."""
+    if name is not None and encoded(name).startswith(b"hf:"):
+        return encoded(name)
+    return optional_file(name)
+
+
 def train(
     dataset: Path,
     model: str = "logistic",
@@ -75,7 +82,8 @@ def train(
         validation: The share of trees that chooses the epoch to keep; by default the model's own.
         test: A share of trees to hold out. Model.evaluate(dataset, part="unseen") scores them.
         image: Orthophotos to cut each crown from: files, a folder or a VRT.
-        image_weights: ImageNet weights for the image layers, with torchvision's names.
+        image_weights: ImageNet weights for the image layers, which also set their size: a
+            safetensors file, or "hf:OWNER/NAME" to download one from the Hugging Face Hub.
         init: A trained model whose layers, but for its head, this one starts from.
         cache: A folder that keeps prepared trees from run to run.
         device: The GPU's number; by default the calling thread's current GPU.
@@ -97,7 +105,7 @@ def train(
         "validation": None if validation is None else real("validation", validation),
         "test": real("test", test),
         "seed": whole("seed", seed, 0, 2**64 - 1),
-        "image_weights": optional_file(image_weights),
+        "image_weights": _weights(image_weights),
         "init": optional_file(init),
         "cache": b"" if cache is None else encoded(cache),
         "resume": bool(resume),

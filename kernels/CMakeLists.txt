@@ -65,6 +65,16 @@ pith_add_part(kernels fps PRECOMPILED
           cuda/fps.cu cuda/fps_bucketed.cu cuda/tree_fps.cu
   PUBLIC pith_kernels_core)
 
+pith_add_part(kernels raster
+  SOURCES
+    reference/raster/cloth.cpp cpu/raster/cloth.cpp cuda/raster/cloth.cu
+    reference/raster/morphology.cpp cpu/raster/morphology.cpp cuda/raster/morphology.cu
+    reference/raster/points.cpp cpu/raster/points.cpp cuda/raster/points.cu
+    reference/raster/smooth.cpp cpu/raster/smooth.cpp cuda/raster/smooth.cu
+    reference/raster/tops.cpp cpu/raster/tops.cpp cuda/raster/tops.cu
+    reference/raster/watershed.cpp cpu/raster/watershed.cpp cuda/raster/watershed.cu
+  PUBLIC pith_kernels_core)
+
 # The networks' kernels, which pith::ops does not link. oneDNN's own CMake package would demand
 # OpenCL's headers.
 if(PITH_NETS)

@@ -26,3 +26,8 @@ pith_add_part(ops fps PRECOMPILED
   SOURCES fps.cpp tree_fps.cpp
   PUBLIC pith_ops_core
   PRIVATE pith_kernels_fps)
+
+pith_add_part(ops raster
+  SOURCES raster.cpp
+  PUBLIC pith_ops_core pith_kernels_headers
+  PRIVATE pith_kernels_raster)

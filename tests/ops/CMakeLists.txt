@@ -33,3 +33,7 @@ pith_add_test(test_neighbours ON_DEVICE
 pith_add_test(test_fps ON_DEVICE
   SOURCES fps_test.cpp tree_fps_test.cpp
   LIBRARIES pith_tests_ops pith_ops_fps)
+
+pith_add_test(test_raster ON_DEVICE
+  SOURCES raster_test.cpp
+  LIBRARIES pith_tests_ops pith_ops_raster)

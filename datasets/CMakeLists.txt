@@ -122,6 +122,33 @@ pith_add_part(datasets sets
 # Listing files waits for the disk, and is several times quicker to compile this way.
 pith_compile_quickly(-Og TARGETS pith_datasets_sets)
 
+pith_add_part(datasets survey_steps
+  SOURCES
+    surveys/steps/canopy.cpp surveys/steps/crowns.cpp surveys/steps/dalponte.cpp
+    surveys/steps/fill_holes.cpp surveys/steps/ground_filters.cpp surveys/steps/ground_source.cpp
+    surveys/steps/isolated_points.cpp surveys/steps/outline.cpp surveys/steps/raster_ops.cpp
+    surveys/steps/terrain.cpp surveys/steps/tops.cpp
+  PUBLIC pith_ops_raster
+  PRIVATE OpenMP::OpenMP_CXX)
+
+pith_add_part(datasets survey_tiles
+  SOURCES
+    surveys/ground.cpp surveys/segment.cpp surveys/tiles/bins.cpp surveys/tiles/block_notes.cpp
+    surveys/tiles/classify_trees.cpp surveys/tiles/find_trees.cpp surveys/tiles/height_rasters.cpp
+    surveys/tiles/inputs.cpp surveys/tiles/plan.cpp surveys/tiles/point_index.cpp
+    surveys/tiles/point_results.cpp surveys/tiles/sections.cpp surveys/tiles/survey_folder.cpp
+    surveys/tiles/survey_run.cpp surveys/tiles/terrain_block.cpp surveys/tiles/tree_ids.cpp
+    surveys/tiles/tree_outputs.cpp surveys/tiles/tree_tile.cpp
+  PUBLIC pith_datasets_sets pith_datasets_survey_outputs pith_datasets_survey_steps
+  PRIVATE pith_datasets_gdal pith_gdal_headers)
+set_property(SOURCE surveys/tiles/sections.cpp PROPERTY
+  COMPILE_DEFINITIONS PITH_VERSION="${PROJECT_VERSION}")
+pith_compile_quickly(-O2 TARGETS pith_datasets_survey_tiles)
+pith_compile_quickly(-O1 SOURCES
+  surveys/ground.cpp surveys/segment.cpp surveys/tiles/block_notes.cpp surveys/tiles/inputs.cpp
+  surveys/tiles/plan.cpp surveys/tiles/sections.cpp surveys/tiles/survey_folder.cpp
+  surveys/tiles/survey_run.cpp surveys/tiles/tree_outputs.cpp)
+
 pith_find_package(libeigen3-dev Eigen3 NO_MODULE)
 pith_find_package(libqhull-dev Qhull CONFIG)
 pith_add_part(datasets features

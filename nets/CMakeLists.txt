@@ -67,10 +67,10 @@ pith_add_part(nets tuning
 
 pith_add_part(nets workflows
   SOURCES
-    workflows/image_weights.cpp
-    preparer.cpp workflows/evaluate.cpp workflows/examples.cpp workflows/predict.cpp
+    preparer.cpp workflows/evaluate.cpp workflows/examples.cpp workflows/image_weights.cpp
+    workflows/map.cpp workflows/predict.cpp
     workflows/train.cpp workflows/training_run.cpp workflows/trials.cpp workflows/tune.cpp
-  PUBLIC pith_datasets_sets pith_nets_files pith_nets_tuning
+  PUBLIC pith_datasets_survey_tiles pith_nets_files pith_nets_tuning
   PRIVATE OpenMP::OpenMP_CXX)
 set_source_files_properties(preparer.cpp PROPERTIES
   COMPILE_DEFINITIONS PITH_VERSION="${PROJECT_VERSION}")

@@ -20,4 +20,9 @@ std::unique_ptr<Command> make_evaluate_command();
 std::unique_ptr<Command> make_predict_command();
 std::unique_ptr<Command> make_reproduce_command();
 
+// In surveys.cpp.
+std::unique_ptr<Command> make_ground_command();
+std::unique_ptr<Command> make_segment_command();
+std::unique_ptr<Command> make_map_command();
+
 }  // namespace pith::tools

@@ -149,6 +149,17 @@ pith_compile_quickly(-O1 SOURCES
   surveys/tiles/plan.cpp surveys/tiles/sections.cpp surveys/tiles/survey_folder.cpp
   surveys/tiles/survey_run.cpp surveys/tiles/tree_outputs.cpp)
 
+pith_add_part(datasets labelling
+  SOURCES
+    surveys/labelling/field_numbers.cpp surveys/labelling/field_plots.cpp
+    surveys/labelling/label.cpp surveys/labelling/matching.cpp surveys/labelling/plot_shift.cpp
+    surveys/labelling/segmented_survey.cpp surveys/labelling/stem_columns.cpp
+    surveys/labelling/stem_sizes.cpp surveys/labelling/stem_table.cpp surveys/labelling/stems.cpp
+    surveys/labelling/training_set.cpp
+  PUBLIC pith_datasets_sets pith_datasets_survey_outputs pith_datasets_images
+  PRIVATE pith_datasets_gdal pith_gdal_headers)
+pith_compile_quickly(-O1 TARGETS pith_datasets_labelling)
+
 pith_find_package(libeigen3-dev Eigen3 NO_MODULE)
 pith_find_package(libqhull-dev Qhull CONFIG)
 pith_add_part(datasets features

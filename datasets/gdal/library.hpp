@@ -49,7 +49,6 @@
   X(OGR_L_GetExtent) X(OGR_L_GetFeatureCount) X(OGR_L_GetGeomType) X(OGR_L_GetLayerDefn)           \
   X(OGR_L_GetName) X(OGR_L_GetNextFeature) X(OGR_L_GetSpatialRef) X(OGR_L_ResetReading)            \
   X(OGR_L_SetSpatialFilter) X(OGR_L_SetSpatialFilterRect) X(OGR_L_SyncToDisk)                      \
-  X(OSRSetFromUserInput)                                                                           \
   X(OSRClone) X(OSRExportToWktEx) X(OSRGetAngularUnits) X(OSRGetAttrValue) X(OSRGetAuthorityCode)  \
   X(OSRGetAuthorityName) X(OSRGetName) X(OSRGetPROJEnableNetwork) X(OSRGetSemiMajor)               \
   X(OSRGetSemiMinor) X(OSRGetTargetLinearUnits) X(OSRImportFromEPSG) X(OSRImportFromWkt)           \

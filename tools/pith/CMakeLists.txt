@@ -52,7 +52,7 @@ pith_add_part(tools commands
     commands/arguments.cpp commands/describe.cpp commands/evaluate.cpp commands/features.cpp
     commands/info.cpp commands/models.cpp commands/predict.cpp commands/project.cpp
     commands/reproduce.cpp commands/sample.cpp commands/synth.cpp commands/train.cpp
-    commands/surveys.cpp commands/tune.cpp
+    commands/label.cpp commands/surveys.cpp commands/tune.cpp
   PUBLIC pith_tools_reproduce
   PRIVATE nlohmann_json::nlohmann_json)
 

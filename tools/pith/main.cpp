@@ -14,6 +14,7 @@ int main(int argc, char** argv) {
   commands.push_back(make_synth_command());
   commands.push_back(make_ground_command());
   commands.push_back(make_segment_command());
+  commands.push_back(make_label_command());
   commands.push_back(make_features_command());
   commands.push_back(make_models_command());
   commands.push_back(make_train_command());

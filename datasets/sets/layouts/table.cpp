@@ -20,29 +20,6 @@ const std::initializer_list<std::string_view> kPathNames{"path",     "filepath",
 const std::initializer_list<std::string_view> kSpeciesNames{"species", "treespecies", "speciesname",
                                                             "label", "class"};
 
-// Undoes what spreadsheets and keyboards add: unusual blanks, runs of them, and the apostrophe that
-// keeps text from being taken as a formula.
-std::string tidy(std::string cell) {
-  if (std::all_of(cell.begin(), cell.end(), [](char c) { return c > '\'' && c < '\x7F'; }))
-    return cell;
-  for (const std::string_view blank : {"\xC2\xA0", "\xE2\x80\xAF", "\t", "\n"}) {
-    for (auto at = cell.find(blank); at != std::string::npos; at = cell.find(blank, at)) {
-      std::fill_n(cell.begin() + static_cast<std::ptrdiff_t>(at), blank.size(), '\0');
-    }
-  }
-  for (const std::string_view invisible : {"\xEF\xBB\xBF", "\xE2\x80\x8B"}) {
-    if (cell.starts_with(invisible)) cell.erase(0, invisible.size());
-    if (cell.ends_with(invisible)) cell.resize(cell.size() - invisible.size());
-  }
-  cell.erase(std::unique(cell.begin(), cell.end(), [](char a, char b) { return a == 0 && b == 0; }),
-             cell.end());
-  std::replace(cell.begin(), cell.end(), '\0', ' ');
-  cell.erase(cell.find_last_not_of(' ') + 1);
-  cell.erase(0, cell.find_first_not_of(' '));
-  if (cell.starts_with('\'') && cell.find_first_of("=+-@", 1) == 1) cell.erase(0, 1);
-  return cell;
-}
-
 // A row without its trailing blank cells.
 std::vector<std::string> take_row(std::string_view& text, char delimiter) {
   std::vector<std::string> row = take_csv_record(text, delimiter);
@@ -78,14 +55,42 @@ std::size_t lines_between(std::string_view earlier, std::string_view later) {
 
 }  // namespace
 
-Table::Table(std::string_view text, std::string source) : source_(std::move(source)) {
+std::string tidy(std::string cell) {
+  if (std::all_of(cell.begin(), cell.end(), [](char c) { return c > '\'' && c < '\x7F'; }))
+    return cell;
+  for (const std::string_view blank : {"\xC2\xA0", "\xE2\x80\xAF", "\t", "\n"}) {
+    for (auto at = cell.find(blank); at != std::string::npos; at = cell.find(blank, at)) {
+      std::fill_n(cell.begin() + static_cast<std::ptrdiff_t>(at), blank.size(), '\0');
+    }
+  }
+  for (const std::string_view invisible : {"\xEF\xBB\xBF", "\xE2\x80\x8B"}) {
+    if (cell.starts_with(invisible)) cell.erase(0, invisible.size());
+    if (cell.ends_with(invisible)) cell.resize(cell.size() - invisible.size());
+  }
+  cell.erase(std::unique(cell.begin(), cell.end(), [](char a, char b) { return a == 0 && b == 0; }),
+             cell.end());
+  std::replace(cell.begin(), cell.end(), '\0', ' ');
+  cell.erase(cell.find_last_not_of(' ') + 1);
+  cell.erase(0, cell.find_first_not_of(' '));
+  if (cell.starts_with('\'') && cell.find_first_of("=+-@", 1) == 1) cell.erase(0, 1);
+  return cell;
+}
+
+bool marks_missing(std::string_view cell) {
+  constexpr std::array<std::string_view, 9> kMissing{"NA",  "N/A",  "n/a",  "#N/A", "NaN",
+                                                     "nan", "NULL", "null", "-"};
+  return std::find(kMissing.begin(), kMissing.end(), cell) != kMissing.end();
+}
+
+Table::Table(std::string_view text, std::string source, const HeaderRank& rank_of)
+    : source_(std::move(source)) {
   // The blank comes last, so that a title such as "species by file" never beats a real header.
   for (const char delimiter : {',', ';', '\t', '|', ' '}) {
     std::string_view rest = text;
     for (int i = 0; i < kRowsBeforeHeader && !rest.empty() && !is_complete(); ++i) {
       std::vector<std::string> row = take_row(rest, delimiter);
       std::vector<std::string> keys = keys_of(row);
-      const int rank = rank_as_header(keys);
+      const int rank = rank_of ? rank_of(keys) : rank_as_header(keys);
       // Nor does a path such as "cloud 1.las" beat the header of a single column.
       if (rank <= rank_ || (delimiter == ' ' && rank < kComplete && rank_ >= kOneName)) continue;
       rank_ = rank;
@@ -169,12 +174,10 @@ bool Table::next() {
 }
 
 std::string Table::cell(Column column) const {
-  constexpr std::array<std::string_view, 9> kMissing{"NA",  "N/A",  "n/a",  "#N/A", "NaN",
-                                                     "nan", "NULL", "null", "-"};
   if (!column || *column >= row_.size()) return {};
   const std::string& text = row_[*column];
   if (odd_quotes_ && text.rfind('"') == 0) fail("a quote is never closed: " + printable(text));
-  return std::find(kMissing.begin(), kMissing.end(), text) == kMissing.end() ? text : "";
+  return marks_missing(text) ? "" : text;
 }
 
 void Table::fail(std::string_view cause) const {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 #include <initializer_list>
 #include <optional>
 #include <string>
@@ -9,6 +10,13 @@
 #include <vector>
 
 namespace pith::layouts {
+
+/// Undoes what spreadsheets and keyboards add: unusual blanks, runs of them, and the apostrophe
+/// that keeps text from being taken as a formula.
+std::string tidy(std::string cell);
+
+/// Whether a cell is "NA", "null", "-" or the like.
+bool marks_missing(std::string_view cell);
 
 /// A table of trees as a spreadsheet saves it, read row by row.
 ///
@@ -19,8 +27,15 @@ class Table {
  public:
   using Column = std::optional<std::size_t>;
 
+  /// How much a row, folded, looks like the header: up to kComplete if it has all that is needed.
+  using HeaderRank = std::function<int(const std::vector<std::string>&)>;
+  static constexpr int kComplete = 5;
+
   /// `text` is decoded already and must outlive the table. `source` starts every error.
-  Table(std::string_view text, std::string source);
+  /// `rank_of` is for a table that lists something other than files.
+  Table(std::string_view text, std::string source, const HeaderRank& rank_of = {});
+
+  [[nodiscard]] const std::vector<std::string>& header() const { return header_; }
 
   /// The column of the first of `names` that the header has. Two columns of that name are an error.
   [[nodiscard]] Column find(std::initializer_list<std::string_view> names) const;
@@ -44,7 +59,6 @@ class Table {
 
  private:
   static constexpr int kOneName = 2;
-  static constexpr int kComplete = 5;
 
   [[nodiscard]] bool rows_have_names() const;
 

@@ -12,6 +12,7 @@ std::unique_ptr<Command> make_project_command();
 std::unique_ptr<Command> make_describe_command();
 std::unique_ptr<Command> make_info_command();
 std::unique_ptr<Command> make_synth_command();
+std::unique_ptr<Command> make_label_command();
 std::unique_ptr<Command> make_features_command();
 std::unique_ptr<Command> make_models_command();
 std::unique_ptr<Command> make_train_command();

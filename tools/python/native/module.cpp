@@ -48,6 +48,7 @@ void bind(nb::module_& module) {
   bind_ops(module);
 #if !PITH_KERNELS_ONLY
   bind_point_cloud(module);
+  bind_label(module);
   bind_model(module);
   bind_workflows(module);
 #endif

@@ -12,6 +12,7 @@ from ._batches import Offsets
 from ._descriptors import eigen_descriptors
 from ._features import FeatureTable, features
 from ._grouping import group, hybrid_pool
+from ._label import Labels, label
 from ._model import Evaluation, Model, Prediction
 from ._native import VERSION as __version__
 from ._neighbours import ball_query, feature_knn, knn
@@ -33,6 +34,7 @@ __all__ = [
     "DepthImages",
     "Evaluation",
     "FeatureTable",
+    "Labels",
     "Model",
     "Offsets",
     "PointCloud",
@@ -49,6 +51,7 @@ __all__ = [
     "hybrid_pool",
     "kmeans_sample",
     "knn",
+    "label",
     "ngfps",
     "nonuniform_grid_sample",
     "project",

@@ -12,7 +12,7 @@
 
 #include <pith/datasets/surveys/outputs/survey_tree.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 
 using Place = std::array<double, 2>;
 
@@ -72,4 +72,4 @@ class Crowns {
   std::map<Cell, std::vector<std::size_t>> cells_;
 };
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

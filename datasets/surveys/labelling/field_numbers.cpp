@@ -9,7 +9,7 @@
 
 #include <pith/datasets/core/ascii.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 namespace {
 
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
@@ -102,4 +102,4 @@ std::optional<double> parse_angle(std::string_view original) {
   return negative ? -degrees : degrees;
 }
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

@@ -4,7 +4,7 @@
 #include <optional>
 #include <string_view>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 
 /// The metres in "m", "cm", "feet", "in" and the like, given in lower case.
 std::optional<double> metres_in(std::string_view unit);
@@ -24,4 +24,4 @@ std::optional<FieldNumber> parse_number(std::string_view text, char thousands = 
 /// Reads degrees with a hemisphere or a degree sign: "8.41° E", "S 33 51.6" or "48°59'12.3\"N".
 std::optional<double> parse_angle(std::string_view text);
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

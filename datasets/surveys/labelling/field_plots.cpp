@@ -7,7 +7,7 @@
 
 #include <fmt/core.h>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 namespace {
 
 using Members = std::vector<std::size_t>;
@@ -115,4 +115,4 @@ std::vector<FieldPlot> validation_groups(std::span<const PlotMember> members) {
   return groups;
 }
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

@@ -8,7 +8,7 @@
 
 #include <pith/datasets/surveys/labelling/crowns.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 
 struct PlotMember {
   std::string plot;  ///< May be empty.
@@ -28,4 +28,4 @@ std::vector<FieldPlot> find_plots(std::span<const PlotMember> members);
 /// largest are halved into blocks, "NAME/block 1" and so on, until there are about ten groups.
 std::vector<FieldPlot> validation_groups(std::span<const PlotMember> members);
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

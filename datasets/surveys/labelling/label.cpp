@@ -20,7 +20,7 @@
 #include <pith/datasets/surveys/labelling/stems.hpp>
 #include <pith/datasets/surveys/labelling/training_set.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 namespace {
 
 namespace fs = std::filesystem;
@@ -46,15 +46,19 @@ std::optional<MapExtent> extent_of(const std::vector<Stem>& stems) {
 
 class Labeller {
  public:
-  Labeller(const LabelOptions& options, const Callback& callback)
-      : options_(options), callback_(callback), survey_(options.folder) {}
+  Labeller(const LabelOptions& options, const Mosaic* orthophotos, const Callback& callback)
+      : options_(options), orthophotos_(orthophotos), callback_(callback), survey_(options.folder) {
+    // Crowns are cut from an orthophoto as if tiles with no coordinate system had the photo's.
+    crs_ = is_georeferenced(survey_.crs()) || orthophotos == nullptr ? survey_.crs()
+                                                                     : orthophotos->crs();
+  }
 
-  Labels run(const TrainingSetPaths& paths, const Mosaic* orthophotos) && {
+  Labels run(const TrainingSetPaths& paths) && {
     take_stems_in_survey();
     measure_stems();
     shift_plots_and_match();
     count_outcomes();
-    write_training_set(paths, labelled_trees(), table_of_stems(), orthophotos, options_.threads,
+    write_training_set(paths, labelled_trees(), table_of_stems(), orthophotos_, options_.threads,
                        callback_);
     labels_.table_of_stems = paths.stems;
     return std::move(labels_);
@@ -77,7 +81,7 @@ class Labeller {
   void take_stems_in_survey() {
     Inventory as_read = read_stems(options_.stems, options_.reading, callback_);
     inventory_ = as_read;
-    place_stems(inventory_, survey_.crs(), survey_.box(), callback_);
+    place_stems(inventory_, crs_, survey_.box(), callback_);
     rows_ = rows_in_survey(inventory_);
     if (rows_.empty()) refuse_other_region(std::move(as_read));
     for (std::size_t row = 0; row < as_read.stems.size(); ++row) {
@@ -95,9 +99,9 @@ class Labeller {
     const auto [west, south, east, north] = survey_.box();
     const std::string places =
         fmt::format("they lie at {}{}, and the survey at {}{}", to_string(*extent), in(as_read.crs),
-                    to_string(MapExtent{west, south, east, north}), in(survey_.crs()));
+                    to_string(MapExtent{west, south, east, north}), in(crs_));
     for (Stem& stem : as_read.stems) std::swap(stem.x, stem.y);
-    place_stems(as_read, survey_.crs(), survey_.box(), {});
+    place_stems(as_read, crs_, survey_.box(), {});
     bad_data("{}: all stems are outside the survey: {}; {}", as_read.source, places,
              rows_in_survey(as_read).empty()
                  ? "check that the stems are from this survey, and give their coordinate system "
@@ -274,7 +278,7 @@ class Labeller {
   }
 
   [[nodiscard]] std::string table_of_stems() const {
-    const int decimals = units_of(survey_.crs()).degrees ? 8 : 3;
+    const int decimals = units_of(crs_).degrees ? 8 : 3;
     std::string text =
         "row,stem,plot,species,x,y,height,dbh_cm,outcome,tree_id,distance,tree_height,shift_east,"
         "shift_north,remark\n";
@@ -293,8 +297,10 @@ class Labeller {
   }
 
   const LabelOptions& options_;
+  const Mosaic* orthophotos_;
   const Callback& callback_;
   SegmentedSurvey survey_;
+  CoordinateSystem crs_;
   Inventory inventory_;                // In the survey's coordinates.
   std::vector<StemOutcome> outcomes_;  // For each of its stems.
 
@@ -325,7 +331,7 @@ Labels label_trees(const LabelOptions& options, const Callback& callback) {
   std::optional<Mosaic> orthophotos;
   if (!options.images.empty())
     orthophotos.emplace(Paths(options.images.begin(), options.images.end()));
-  return Labeller(options, callback).run(paths, orthophotos ? &*orthophotos : nullptr);
+  return Labeller(options, orthophotos ? &*orthophotos : nullptr, callback).run(paths);
 }
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

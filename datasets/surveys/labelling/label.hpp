@@ -12,7 +12,7 @@
 #include <pith/datasets/core/callback.hpp>
 #include <pith/datasets/surveys/labelling/stem_options.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 
 struct LabelOptions {
   std::string folder = {};  ///< One that `segment` has finished.
@@ -62,4 +62,4 @@ struct Labels {
 /// all that are matched are of one species.
 Labels label_trees(const LabelOptions& options, const Callback& callback = {});
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

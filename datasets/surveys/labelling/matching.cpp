@@ -8,7 +8,7 @@
 #include <numbers>
 #include <tuple>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 namespace {
 
 using Kind = Match::Kind;
@@ -157,4 +157,4 @@ std::vector<Match> match_stems(std::span<const MeasuredStem> stems, const Crowns
   return Matcher(stems, crowns).run();
 }
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

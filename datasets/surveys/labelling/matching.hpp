@@ -8,7 +8,7 @@
 
 #include <pith/datasets/surveys/labelling/crowns.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 
 /// No stem is matched to a top that is farther away, in metres.
 inline constexpr double kMatchReach = 12;
@@ -33,4 +33,4 @@ struct Match {
 /// One for each stem. Dead and unnamed stems take part, so that their crowns go to no neighbour.
 std::vector<Match> match_stems(std::span<const MeasuredStem> stems, const Crowns& crowns);
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

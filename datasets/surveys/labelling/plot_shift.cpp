@@ -8,7 +8,7 @@
 
 #include <pith/datasets/surveys/labelling/matching.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 namespace {
 
 using Verdict = ShiftEstimate::Verdict;
@@ -137,4 +137,4 @@ ShiftEstimate estimate_shift(std::span<const MeasuredStem> stems, const Crowns& 
   return {nearby >= chance + kSomeFit * spread ? Verdict::in_place : Verdict::no_fit};
 }
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

@@ -5,7 +5,7 @@
 
 #include <pith/datasets/surveys/labelling/crowns.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 
 struct ShiftEstimate {
   enum class Verdict {
@@ -27,4 +27,4 @@ ShiftEstimate estimate_shift(std::span<const MeasuredStem> stems, const Crowns& 
 /// How far estimate_shift() looks for tops around a stem.
 double shift_reach(double max_shift);
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

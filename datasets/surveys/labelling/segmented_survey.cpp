@@ -4,6 +4,7 @@
 #include <map>
 #include <mutex>
 #include <numbers>
+#include <numeric>
 #include <set>
 #include <utility>
 
@@ -11,8 +12,9 @@
 #include <pith/datasets/core/parallel.hpp>
 #include <pith/datasets/io/cloud_parts.hpp>
 #include <pith/datasets/sets/dataset.hpp>
+#include <pith/datasets/surveys/excluded_points.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 namespace {
 
 namespace fs = std::filesystem;
@@ -46,23 +48,17 @@ Pieces cut_part(const PointCloud& part, const std::map<std::int64_t, std::size_t
   return pieces;
 }
 
-// `pieces` are from different tiles.
-PointCloud join_once(std::vector<PointCloud> pieces) {
-  if (pieces.size() == 1) return std::move(pieces.front());
-  const double steps = pieces.front().frame.units.degrees ? 1e9 : 1e4;
-  std::map<std::array<std::int64_t, 3>, const PointCloud*> first_holders;
-  for (PointCloud& piece : pieces) {
-    std::vector<std::int32_t> rows;
-    for (std::size_t i = 0; i < piece.size(); ++i) {
-      const auto [x, y, z] = piece.position(i);
-      const std::array<std::int64_t, 3> key{std::llround(x * steps), std::llround(y * steps),
-                                            std::llround(z * 1e4)};
-      if (first_holders.try_emplace(key, &piece).first->second == &piece) rows.push_back(i);
-    }
-    piece = select(piece, rows);
-  }
-  std::erase_if(pieces, [](const PointCloud& piece) { return piece.empty(); });
-  return concatenate(pieces);
+// By position, as `map` gives them to a model, so that the order of the tiles changes nothing.
+PointCloud join_in_order(const std::vector<PointCloud>& from_tiles) {
+  const PointCloud joined = concatenate(from_tiles);
+  std::vector<std::int32_t> rows(joined.size());
+  std::iota(rows.begin(), rows.end(), 0);
+  if (from_tiles.size() > 1) rows = counted_points(joined, Duplicates::exclude).rows;
+  std::ranges::stable_sort(rows, {}, [&](std::int32_t row) {
+    const float* point = &joined.points[3 * static_cast<std::size_t>(row)];
+    return std::array{point[0], point[1], point[2]};
+  });
+  return select(joined, rows);
 }
 
 }  // namespace
@@ -168,9 +164,9 @@ std::vector<PointCloud> SegmentedSurvey::points_of(std::span<const SurveyTree* c
       bad_data("{}: no file holds the points of tree {}; run pith segment again",
                (folder_ / "points").native(), trees[t]->id);
     }
-    clouds.push_back(join_once(std::move(from_tiles[t])));
+    clouds.push_back(join_in_order(std::exchange(from_tiles[t], {})));
   }
   return clouds;
 }
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

@@ -11,7 +11,7 @@
 #include <pith/datasets/surveys/labelling/crowns.hpp>
 #include <pith/datasets/surveys/outputs/tree_layers.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 
 /// It reads only what lies near the places that are asked for, so a survey may be of any size.
 class SegmentedSurvey {
@@ -32,7 +32,7 @@ class SegmentedSurvey {
   [[nodiscard]] Crowns crowns_near(std::span<const Place> places, double radius);
 
   /// The points of some trees from crowns_near(), with all their attributes. A point that several
-  /// tiles hold is taken from the first.
+  /// tiles hold counts once.
   [[nodiscard]] std::vector<PointCloud> points_of(std::span<const SurveyTree* const> trees,
                                                   int threads, const Callback& callback) const;
 
@@ -50,4 +50,4 @@ class SegmentedSurvey {
   std::array<double, 2> unit_{1, 1};  // Metres in a unit of x and of y.
 };
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

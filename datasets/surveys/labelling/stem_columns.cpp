@@ -9,7 +9,7 @@
 #include <pith/datasets/sets/layouts/table.hpp>
 #include <pith/datasets/surveys/labelling/field_numbers.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 namespace {
 
 using Column = StemColumns::Column;
@@ -164,4 +164,4 @@ int rank_as_stem_header(const std::vector<std::string>& row, const StemOptions& 
   return row.size() > 2 && std::ranges::none_of(row, is_number) ? 2 : 1;
 }
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

@@ -9,7 +9,7 @@
 
 #include <pith/datasets/surveys/labelling/stem_options.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 
 struct StemColumn {
   std::size_t index = 0;
@@ -38,4 +38,4 @@ struct StemColumns {
 /// For layouts::Table: how much a row looks like an inventory's header.
 int rank_as_stem_header(const std::vector<std::string>& row, const StemOptions& options);
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

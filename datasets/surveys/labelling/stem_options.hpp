@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 
 struct StemOptions {
   std::string layer = {};     ///< The sheet or layer that holds the stems.
@@ -25,4 +25,4 @@ struct StemOptions {
   std::string diameter_unit = {};
 };
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

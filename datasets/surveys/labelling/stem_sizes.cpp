@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <optional>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 namespace {
 
 // NaN if there are no values.
@@ -89,4 +89,4 @@ void estimate_heights(std::span<MeasuredStem> stems, std::span<const double> dia
   }
 }
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

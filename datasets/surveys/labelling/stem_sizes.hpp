@@ -7,7 +7,7 @@
 #include <pith/datasets/surveys/labelling/crowns.hpp>
 #include <pith/datasets/surveys/labelling/field_plots.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 
 struct HeightUnit {
   const char* name;
@@ -24,4 +24,4 @@ HeightUnit likeliest_height_unit(std::span<const MeasuredStem> stems, const Crow
 void estimate_heights(std::span<MeasuredStem> stems, std::span<const double> diameters,
                       const std::vector<FieldPlot>& plots, const Crowns& crowns);
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

@@ -14,7 +14,7 @@
 #include <pith/datasets/sets/layouts/table.hpp>
 #include <pith/datasets/surveys/labelling/stem_columns.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 namespace {
 
 namespace fs = std::filesystem;
@@ -239,4 +239,4 @@ StemTable read_stem_table(const fs::path& path, const StemOptions& options,
   }
 }
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

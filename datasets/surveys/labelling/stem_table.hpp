@@ -12,7 +12,7 @@
 #include <pith/datasets/core/coordinate_system.hpp>
 #include <pith/datasets/surveys/labelling/stem_options.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 
 struct StemTable {
   struct Row {
@@ -32,4 +32,4 @@ struct StemTable {
 StemTable read_stem_table(const std::filesystem::path& path, const StemOptions& options,
                           const Callback& callback);
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

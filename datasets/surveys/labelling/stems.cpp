@@ -14,7 +14,7 @@
 #include <pith/datasets/surveys/labelling/stem_columns.hpp>
 #include <pith/datasets/surveys/labelling/stem_table.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 namespace {
 
 using formats::bad_data;
@@ -357,4 +357,4 @@ void place_stems(Inventory& inventory, const CoordinateSystem& crs,
   }
 }
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

@@ -12,7 +12,7 @@
 #include <pith/datasets/core/coordinate_system.hpp>
 #include <pith/datasets/surveys/labelling/stem_options.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 
 /// What was not recorded is empty or NaN.
 struct Stem {
@@ -46,4 +46,4 @@ Inventory read_stems(const std::filesystem::path& path, const StemOptions& optio
 void place_stems(Inventory& inventory, const CoordinateSystem& crs,
                  const std::array<double, 4>& box, const Callback& callback);
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

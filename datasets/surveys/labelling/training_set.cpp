@@ -14,7 +14,7 @@
 #include <pith/datasets/io/staging_folder.hpp>
 #include <pith/datasets/surveys/excluded_points.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 namespace {
 
 namespace fs = std::filesystem;
@@ -144,4 +144,4 @@ void write_training_set(const TrainingSetPaths& paths, const std::vector<Labelle
   fail(ErrorCode::io_failure, "{}: cannot write: {}", paths.trees.native(), error.code().message());
 }
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

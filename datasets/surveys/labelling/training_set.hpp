@@ -10,7 +10,7 @@
 #include <pith/datasets/core/point_cloud.hpp>
 #include <pith/datasets/io/images/mosaic.hpp>
 
-namespace pith::survey {
+namespace pith::survey::labelling {
 
 /// For labelled.csv: labelled_trees/ and labelled_stems.csv beside it.
 struct TrainingSetPaths {
@@ -38,4 +38,4 @@ void write_training_set(const TrainingSetPaths& paths, const std::vector<Labelle
                         const std::string& table_of_stems, const Mosaic* orthophotos, int threads,
                         const Callback& callback);
 
-}  // namespace pith::survey
+}  // namespace pith::survey::labelling

@@ -13,10 +13,12 @@
 namespace pith::tools {
 namespace {
 
-void print_shifts(const survey::Labels& labels) {
+namespace labelling = survey::labelling;
+
+void print_shifts(const labelling::Labels& labels) {
   fmt::print("{} of {} field plot(s) shifted to fit the crowns\n", labels.shifts.size(),
              labels.plots);
-  for (const survey::PlotShift& shift : labels.shifts) {
+  for (const labelling::PlotShift& shift : labels.shifts) {
     fmt::print("  {}: shifted {:.1f} m {} and {:.1f} m {}; {} stems match, and {} did before\n",
                printable(shift.plot), std::abs(shift.east), shift.east < 0 ? "west" : "east",
                std::abs(shift.north), shift.north < 0 ? "south" : "north", shift.matched_after,
@@ -30,7 +32,7 @@ class LabelCommand final : public Command {
       : Command("label", "Make a data set from a survey's trees and stems from the field") {}
 
   std::vector<Argument> arguments() override {
-    survey::StemOptions& stems = options_.reading;
+    labelling::StemOptions& stems = options_.reading;
     return {
         {"DIR", &options_.folder, "A folder from pith segment", true},
         {"STEMS", &options_.stems, "CSV, Excel, GeoPackage, shapefile or GeoJSON", true},
@@ -58,14 +60,14 @@ class LabelCommand final : public Command {
   void run(const CommonOptions& common) override {
     options_.images = data_.images;
     options_.threads = common.threads;
-    const survey::Labels labels = survey::label_trees(options_, console());
+    const labelling::Labels labels = labelling::label_trees(options_, console());
     print_shifts(labels);
     fmt::print("{}: {} stems\n", labels.table_of_stems,
                std::reduce(labels.outcomes.begin(), labels.outcomes.end()));
     for (std::size_t k = 0; k < labels.outcomes.size(); ++k) {
-      const bool is_usual = k <= static_cast<std::size_t>(survey::StemOutcome::outside);
+      const bool is_usual = k <= static_cast<std::size_t>(labelling::StemOutcome::outside);
       if (!is_usual && labels.outcomes[k] == 0) continue;
-      fmt::print("{:7}  {}\n", labels.outcomes[k], survey::kStemOutcomes[k]);
+      fmt::print("{:7}  {}\n", labels.outcomes[k], labelling::kStemOutcomes[k]);
     }
     fmt::print("{}: {} trees, grouped into {} {}\n", options_.output, labels.outcomes.front(),
                labels.groups, labels.groups_are_plots ? "field plots" : "spatial blocks");
@@ -78,7 +80,7 @@ class LabelCommand final : public Command {
   }
 
  private:
-  survey::LabelOptions options_;
+  labelling::LabelOptions options_;
   DataOptions data_;
 };
 

@@ -6,41 +6,44 @@
 namespace pith::python {
 namespace {
 
+namespace labelling = survey::labelling;
+
 /// The fields of Labels in _label.py.
 nb::dict label(const nb::dict& keywords, nb::handle listener) {
   const Options given(keywords);
-  const survey::LabelOptions options{.folder = given.text("folder"),
-                                     .stems = given.text("stems"),
-                                     .output = given.text("output"),
-                                     .reading = {.layer = given.text("layer"),
-                                                 .encoding = given.text("encoding"),
-                                                 .crs = given.text("crs"),
-                                                 .x_column = given.text("x_column"),
-                                                 .y_column = given.text("y_column"),
-                                                 .species_column = given.text("species_column"),
-                                                 .height_column = given.text("height_column"),
-                                                 .diameter_column = given.text("diameter_column"),
-                                                 .plot_column = given.text("plot_column"),
-                                                 .status_column = given.text("status_column"),
-                                                 .dead = given.texts("dead"),
-                                                 .height_unit = given.text("height_unit"),
-                                                 .diameter_unit = given.text("diameter_unit")},
-                                     .images = given.texts("image"),
-                                     .max_shift = given.get<double>("max_shift"),
-                                     .threads = thread_count()};
-  const survey::Labels labels = [&] {
+  const labelling::LabelOptions options{
+      .folder = given.text("folder"),
+      .stems = given.text("stems"),
+      .output = given.text("output"),
+      .reading = {.layer = given.text("layer"),
+                  .encoding = given.text("encoding"),
+                  .crs = given.text("crs"),
+                  .x_column = given.text("x_column"),
+                  .y_column = given.text("y_column"),
+                  .species_column = given.text("species_column"),
+                  .height_column = given.text("height_column"),
+                  .diameter_column = given.text("diameter_column"),
+                  .plot_column = given.text("plot_column"),
+                  .status_column = given.text("status_column"),
+                  .dead = given.texts("dead"),
+                  .height_unit = given.text("height_unit"),
+                  .diameter_unit = given.text("diameter_unit")},
+      .images = given.texts("image"),
+      .max_shift = given.get<double>("max_shift"),
+      .threads = thread_count()};
+  const labelling::Labels labels = [&] {
     WithoutGil unlocked;
-    return survey::label_trees(options, forward_to(listener, unlocked));
+    return labelling::label_trees(options, forward_to(listener, unlocked));
   }();
 
   nb::dict outcomes;
   nb::dict species;
   nb::dict shifts;
   for (std::size_t k = 0; k < labels.outcomes.size(); ++k) {
-    outcomes[to_str(survey::kStemOutcomes[k])] = labels.outcomes[k];
+    outcomes[to_str(labelling::kStemOutcomes[k])] = labels.outcomes[k];
   }
   for (const auto& [name, trees] : labels.species) species[to_str(name)] = trees;
-  for (const survey::PlotShift& shift : labels.shifts) {
+  for (const labelling::PlotShift& shift : labels.shifts) {
     shifts[to_str(shift.plot)] = nb::make_tuple(shift.east, shift.north);
   }
   nb::dict fields;

@@ -2,7 +2,8 @@
 pith_add_layer(nets)
 
 pith_add_part(nets core
-  SOURCES arrays.cpp model.cpp scores.cpp setting_spec.cpp settings.cpp tree_summary.cpp
+  SOURCES
+    arrays.cpp calibration.cpp model.cpp scores.cpp setting_spec.cpp settings.cpp tree_summary.cpp
   PUBLIC pith_datasets_io pith_datasets_ranks pith_ops_core)
 
 pith_add_part(nets engine
@@ -33,7 +34,7 @@ pith_compile_quickly(-O1 SOURCES learners/genetic.cpp learners/stepwise.cpp lear
 
 pith_add_part(nets inputs
   SOURCES
-    inputs/depth_views.cpp inputs/image_input.cpp
+    inputs/colour.cpp inputs/depth_views.cpp inputs/image_input.cpp
     inputs/features.cpp inputs/photo.cpp inputs/points.cpp inputs/resize.cpp inputs/slices.cpp
     inputs/stored_cloud.cpp inputs/voxel_images.cpp
   PUBLIC pith_datasets_images pith_nets_layers pith_nets_learners
@@ -41,10 +42,11 @@ pith_add_part(nets inputs
 
 pith_add_part(nets training
   SOURCES
+    training/feature_classifier.cpp training/feature_fits.cpp training/feature_validation.cpp
     training/augmentation.cpp training/feature_model.cpp training/gradient_trainer.cpp
     training/inference.cpp training/mpi.cpp training/network_model.cpp training/recipe.cpp
   PUBLIC pith_nets_inputs pith_nets_layers
-  PRIVATE ${CMAKE_DL_LIBS})
+  PRIVATE pith_datasets_sets ${CMAKE_DL_LIBS})
 
 pith_add_part(nets models
   SOURCES
@@ -79,3 +81,4 @@ set_source_files_properties(preparer.cpp PROPERTIES
 foreach(part core engine layers inputs training models files tuning workflows)
   pith_compile_quickly(-O1 TARGETS pith_nets_${part})
 endforeach()
+pith_compile_quickly(-O3 SOURCES tree_summary.cpp)  # Its loops run for every point of a survey.

@@ -10,10 +10,10 @@
 namespace pith::nets {
 
 void transfer(Message& message, Example& example) {
-  auto& [inputs, identity, label, photo, summary, name, unusable] = example;
+  auto& [inputs, identity, label, photo, summary, name, unusable, tree, group, thinned] = example;
   std::vector<std::string> keys;
   for (const auto& entry : inputs.all()) keys.push_back(entry.first);
-  message(keys, identity, label, photo, summary, name, unusable);
+  message(keys, identity, label, photo, summary, name, unusable, tree, group, thinned);
   if (message.unpacking()) inputs = {};
   for (const std::string& key : keys) {
     Array array = message.unpacking() ? Array() : inputs.all().at(key);

@@ -8,17 +8,21 @@
 #include <functional>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <span>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include <pith/datasets/core/point_cloud.hpp>
 #include <pith/nets/arrays.hpp>
+#include <pith/nets/scores.hpp>
 #include <pith/nets/settings.hpp>
 #include <pith/nets/tree_summary.hpp>
 #include <pith/ops/context.hpp>
 
 namespace pith {
+struct Image;
 class Message;
 class Mosaic;
 class Ranks;
@@ -31,6 +35,13 @@ struct Tree {
   std::filesystem::path image = {};  ///< A picture that shows its crown; empty if there is none.
   bool orthophoto = false;           ///< The picture is a map, from which the crown must be cut.
   std::shared_ptr<const Mosaic> mosaic = {};  ///< Orthophotos that are open; `image` names them.
+  /// Where shared_crown_photo() keeps its result, for a tree and its thinned copies; may be null.
+  std::shared_ptr<std::shared_ptr<const Image>> kept_photo = {};
+
+  /// The same tree and picture, with other points.
+  [[nodiscard]] Tree with_cloud(PointCloud other) const {
+    return {std::move(other), image, orthophoto, mosaic, kept_photo};
+  }
 };
 
 /// What a model requires of a tree. A tree that lacks any of it is refused, with the reason, before
@@ -39,6 +50,7 @@ struct Needs {
   struct Attribute {
     std::string name;
     std::string otherwise = {};  ///< Advice on how to train without it; may be empty.
+    bool may_be_constant = false;
   };
 
   std::int64_t points = 1;  ///< The least number of points with finite coordinates.
@@ -46,6 +58,10 @@ struct Needs {
   bool image = false;
   bool waveforms = false;
   std::string channel_files = {};  ///< The markers of ChannelFiles, if a tree is several files.
+  bool optional_image = false;     ///< A picture is used if there is one.
+  int thinned_copies = 0;          ///< How many of Example::thinned a training tree should have.
+
+  [[nodiscard]] bool takes_image() const { return image || optional_image; }
 };
 
 /// A preprocessed tree: the result of Model::prepare(), with its label.
@@ -57,6 +73,10 @@ struct Example {
   TreeSummary summary = {};
   std::string name = {};      ///< For messages: its file, if it is from a data set.
   std::string unusable = {};  ///< Why it must be left out of training and scoring; empty if not.
+  std::string tree = {};      ///< As in Scan, and so is `group`.
+  std::string group = {};
+  /// Copies with a half, a quarter and so on of the points. They go wherever this example goes.
+  std::vector<Example> thinned = {};
 };
 
 /// Lets ranks exchange examples.
@@ -148,6 +168,11 @@ class Model {
     return {};
   }
 
+  /// A line on the optional inputs that training will use, such as colour; may be empty.
+  [[nodiscard]] virtual std::string inputs_summary(const Examples& /*examples*/) const {
+    return {};
+  }
+
   /// The default fraction of trees to hold out for validation.
   [[nodiscard]] virtual double validation_share() const { return 0.15; }
 
@@ -159,6 +184,17 @@ class Model {
   [[nodiscard]] virtual std::unique_ptr<Trainer> start_training(const Examples& examples,
                                                                 std::uint64_t seed) = 0;
 
+  /// After training: calibrates the probabilities on trees that the model was not fitted to, and
+  /// returns its scores on them. Nothing is returned or changed if there are no such trees.
+  ///
+  /// @param report  As in Trainer::run_epoch().
+  virtual std::optional<Validation> calibrate(const Examples& /*training*/,
+                                              const Examples& /*validation*/,
+                                              std::uint64_t /*seed*/,
+                                              const std::function<void(double)>& /*report*/) {
+    return std::nullopt;
+  }
+
   /// One tree's probabilities.
   [[nodiscard]] virtual Probabilities predict(const Arrays& inputs, Effort effort) = 0;
 
@@ -169,6 +205,9 @@ class Model {
                                                                  Cores cores);
   /// How many trees predict_batch() needs to keep the GPU or all the cores busy.
   [[nodiscard]] virtual std::size_t trees_at_once() const { return 1; }
+
+  /// Says which of its usual inputs the model does without for this tree, and why; empty if none.
+  [[nodiscard]] virtual std::string fallback_warning(const Arrays& /*inputs*/) const { return {}; }
 
   /// Says how a tree lies outside the range of the training trees; empty if it does not.
   [[nodiscard]] virtual std::string out_of_range_warning(const Arrays& /*inputs*/) const {

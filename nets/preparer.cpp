@@ -12,7 +12,7 @@
 #include <pith/kernels/point.hpp>
 #include <pith/nets/digest.hpp>
 #include <pith/nets/files/safetensors.hpp>
-#include <pith/nets/inputs/photo.hpp>
+#include <pith/nets/inputs/colour.hpp>
 #include <pith/ops/error.hpp>
 
 namespace pith::nets {
@@ -42,7 +42,7 @@ void check(const Tree& tree, const Needs& needs) {
   if (const std::string reason = size_error(tree.cloud); !reason.empty()) refuse(reason);
   for (const Needs::Attribute& needed : needs.attributes) {
     const Attribute* attribute = tree.cloud.find(needed.name);
-    if (attribute != nullptr && varies(*attribute)) continue;
+    if (attribute != nullptr && (needed.may_be_constant || varies(*attribute))) continue;
     refuse(fmt::format("no {}{}, which the model needs; {}{}", needed.name,
                        attribute != nullptr ? " (it is the same at every point)" : "",
                        other_attributes(tree.cloud, needed.name),
@@ -60,8 +60,16 @@ void check(const Tree& tree, const Needs& needs) {
   }
 }
 
-std::uint64_t digest_of(const Image& photo) {
-  return Digest().add(photo.width).add(std::as_bytes(std::span(photo.samples))).value();
+/// Of the crown's pixels, or of why a picture that is optional gives none; 0 if none is used.
+std::uint64_t photo_digest(const Tree& tree, const Needs& needs) {
+  if (!needs.takes_image() || tree.image.empty()) return 0;
+  try {
+    const std::shared_ptr<const Image> photo = shared_crown_photo(tree);
+    return Digest().add(photo->width).add(std::as_bytes(std::span(photo->samples))).value();
+  } catch (const Error& error) {
+    if (needs.image) throw;
+    return Digest().add(std::string_view(error.what())).value();
+  }
 }
 
 }  // namespace
@@ -104,7 +112,7 @@ Preparer::Preparer(const Context& context, const Model& model, std::size_t trees
 
 Example Preparer::operator()(const Tree& tree) {
   if (channels_.empty()) return example_of(tree);
-  return example_of({channels_.joined(tree.cloud), tree.image, tree.orthophoto, tree.mosaic});
+  return example_of(tree.with_cloud(channels_.joined(tree.cloud)));
 }
 
 Example Preparer::example_of(const Tree& tree) {
@@ -112,7 +120,7 @@ Example Preparer::example_of(const Tree& tree) {
   const std::uint64_t identity = Digest().add(std::as_bytes(std::span(tree.cloud.points))).value();
   std::optional<Tree> cleaned;
   if (std::optional<PointCloud> cloud = without_excluded_points(tree.cloud)) {
-    cleaned = {std::move(*cloud), tree.image, tree.orthophoto, tree.mosaic};
+    cleaned = tree.with_cloud(std::move(*cloud));
   }
   const Tree& counted = cleaned ? *cleaned : tree;
   check(counted, needs_);
@@ -124,7 +132,7 @@ Example Preparer::example_of(const Tree& tree) {
 Example Preparer::cached_example(const Tree& tree, std::uint64_t identity) {
   if (cache_.empty()) return {prepare(tree), identity};
 
-  const std::uint64_t photo = needs_.image ? digest_of(crown_photo(tree)) : 0;
+  const std::uint64_t photo = photo_digest(tree, needs_);
   const std::filesystem::path file = cache_file(tree, identity ^ photo);
   try {
     Safetensors kept = read_safetensors(file);

@@ -29,16 +29,24 @@ float typical_neighbour_count(const PointCloud& tree) {
   constexpr std::size_t kMostPoints = 8192;
   const std::size_t stride = tree.size() / kMostPoints + 1;
   const float* const xyz = tree.points.data();
+  std::array<std::vector<float>, 3> axes;
+  for (std::size_t axis = 0; axis < 3; ++axis) {
+    axes[axis].resize((tree.size() + stride - 1) / stride);
+    for (std::size_t i = 0; i < axes[axis].size(); ++i) axes[axis][i] = xyz[3 * i * stride + axis];
+  }
+  const float* const x = axes[0].data();
+  const float* const y = axes[1].data();
+  const float* const z = axes[2].data();
+  const auto size = static_cast<int>(axes[0].size());
   double log_sum = 0;
   int probes = 0;
   for (std::size_t probe = 0; probe < kProbes && !tree.empty(); ++probe) {
-    const float* centre =
-        xyz + 3 * ((2 * probe + 1) * tree.size() / (2 * kProbes) / stride * stride);
-    std::size_t count = 0;
-    for (std::size_t at = 0; at < tree.points.size(); at += 3 * stride) {
-      const float dx = xyz[at] - centre[0];
-      const float dy = xyz[at + 1] - centre[1];
-      const float dz = xyz[at + 2] - centre[2];
+    const std::size_t centre = (2 * probe + 1) * tree.size() / (2 * kProbes) / stride;
+    int count = 0;
+    for (int i = 0; i < size; ++i) {
+      const float dx = x[i] - x[centre];
+      const float dy = y[i] - y[centre];
+      const float dz = z[i] - z[centre];
       count += dx * dx + dy * dy + dz * dz < 1 ? 1 : 0;
     }
     if (count == 0) continue;  // The probe is not finite.

@@ -22,8 +22,9 @@ std::string_view to_string(ScalarType type) {
 
 bool same_name(std::string_view a, std::string_view b) {
   for (;; a.remove_prefix(1), b.remove_prefix(1)) {
-    a.remove_prefix(std::min(a.find_first_not_of("_ "), a.size()));
-    b.remove_prefix(std::min(b.find_first_not_of("_ "), b.size()));
+    for (std::string_view* name : {&a, &b}) {
+      while (name->starts_with('_') || name->starts_with(' ')) name->remove_prefix(1);
+    }
     if (a.empty() || b.empty()) return a.empty() && b.empty();
     if (formats::ascii_lower(a[0]) != formats::ascii_lower(b[0])) return false;
   }

@@ -13,6 +13,7 @@ std::vector<std::int32_t> without_strays(const TreePoints& tree, const Neighbour
   for (std::size_t i = 0; i < tree.size(); ++i) gaps[i] = tree.distance(i, near.of(i, kRank));
   const double widest = std::max(5 * Distribution(gaps).percentile(50), 0.5);
   std::vector<std::int32_t> kept;
+  kept.reserve(gaps.size());
   for (std::int32_t i = 0; i < std::ssize(gaps); ++i) {
     if (gaps[i] <= widest) kept.push_back(i);
   }
@@ -74,6 +75,7 @@ CrownFrame::CrownFrame(Context& context, const TreePoints& whole)
   }
 
   std::array<std::vector<float>, kLayers> spokes;
+  for (std::vector<float>& layer : spokes) layer.reserve(tree.size() / 4);
   for (std::size_t i = 0; i < tree.size(); ++i) {
     Place& place = places[i];
     const double dx = tree.x(i) - axis[place.layer][0];

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <array>
+#include <string>
+#include <string_view>
 #include <vector>
 
 #include <pith/datasets/features/distribution.hpp>
@@ -43,9 +45,11 @@ class ZoneMeans {
     zones_[zone].add(total, values);
     all_.add(total, values);
   }
-  void write(const std::string& name, Features& out) const {
+  /// As NAME_kK_ZONE.
+  void write(std::string_view name, int k, Features& out) const {
     for (std::size_t i = 0; i < zones_.size(); ++i) {
-      out.add(name + "_" + CrownFrame::kZones[i], (zones_[i].count < 5 ? all_ : zones_[i]).value());
+      out.append({name, "_k", std::to_string(k), "_", CrownFrame::kZones[i]},
+                 (zones_[i].count < 5 ? all_ : zones_[i]).value());
     }
   }
 

@@ -3,8 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-
-#include <fmt/core.h>
+#include <string>
 
 #include <pith/datasets/features/crown_frame.hpp>
 #include <pith/kernels/cpu/listed_neighbours.hpp>
@@ -29,27 +28,34 @@ struct DirectionSums {
 struct Neighbourhoods {
   Neighbourhoods(const CrownFrame& frame, const std::vector<float>& brightness)
       : crown(frame), near(crown.near), queries(spread_indices(crown.tree.size(), kMaxQueries)) {
+    const TreePoints& tree = crown.tree;
+    std::vector<Point> points(tree.size());
+    for (std::size_t i = 0; i < points.size(); ++i) {
+      points[i] = {tree.x(i), tree.y(i), tree.z(i), brightness.empty() ? 0 : brightness[i]};
+    }
     directions.reserve(queries.size());
-    for (const std::int32_t i : queries) directions.push_back(directions_from(i, brightness));
+    for (const std::int32_t i : queries) directions.push_back(directions_from(i, points));
+    for (std::size_t scale = 0; scale < log_spacings.size(); ++scale) {
+      const int rank = std::min(scale == 0 ? 1 : kScales[scale - 1], near.k - 1);
+      log_spacings[scale].reserve(queries.size());
+      for (const std::int32_t i : queries) {
+        log_spacings[scale].push_back(std::log(0.01F + crown.tree.distance(i, near.of(i, rank))));
+      }
+    }
   }
 
-  /// Of the distance to a point's k-th neighbour, or else to its last.
-  [[nodiscard]] float log_spacing(std::int32_t i, int k) const {
-    return std::log(0.01F + crown.tree.distance(i, near.of(i, std::min(k, near.k - 1))));
-  }
+  /// x, y, z and brightness, which are gathered as one vector.
+  using Point = std::array<float, 4>;
 
   [[nodiscard]] std::array<DirectionSums, kScales.size()> directions_from(
-      std::int32_t i, const std::vector<float>& brightness) const {
-    const TreePoints& tree = crown.tree;
+      std::int32_t i, const std::vector<Point>& points) const {
     const CrownFrame::Place& place = crown.places[i];
     const int count = near.k - 1;
-    std::array<float, kScales.back()> dx, dy, dz, brighter;
+    const Point own = points[i];
+    std::array<Point, kScales.back()> offsets;
     for (int n = 0; n < count; ++n) {
-      const std::int32_t j = near.of(i, n + 1);
-      dx[n] = tree.x(j) - tree.x(i);
-      dy[n] = tree.y(j) - tree.y(i);
-      dz[n] = tree.z(j) - tree.z(i);
-      brighter[n] = brightness.empty() ? 0 : brightness[j] - brightness[i];
+      const Point other = points[near.of(i, n + 1)];
+      offsets[n] = {other[0] - own[0], other[1] - own[1], other[2] - own[2], other[3] - own[3]};
     }
 
     std::array<DirectionSums, kScales.size()> by_scale;
@@ -59,15 +65,16 @@ struct Neighbourhoods {
       const int last = std::min(kScales[scale], count);
 #pragma omp simd reduction(+ : up, upright, radial, upsweep, gain)
       for (int n = first; n < last; ++n) {
-        const float level = dx[n] * dx[n] + dy[n] * dy[n];
+        const float dx = offsets[n][0], dy = offsets[n][1], dz = offsets[n][2];
+        const float level = dx * dx + dy * dy;
         // A coincident neighbour adds nothing, and distinct points are at least 0.01 mm apart.
-        const float weight = 1 / (level + dz[n] * dz[n] + 1e-30F);
-        const float outward = dx[n] * place.out_x + dy[n] * place.out_y;
-        up += dz[n] * std::sqrt(weight);
-        upright += dz[n] * dz[n] * weight;
+        const float weight = 1 / (level + dz * dz + 1e-30F);
+        const float outward = dx * place.out_x + dy * place.out_y;
+        up += dz * std::sqrt(weight);
+        upright += dz * dz * weight;
         radial += (outward * outward - level / 2) * weight;
-        upsweep += outward * dz[n] * weight;
-        gain += brighter[n];
+        upsweep += outward * dz * weight;
+        gain += offsets[n][3];
       }
       by_scale[scale] = {static_cast<float>(last), up, upright, radial, upsweep, gain};
     }
@@ -78,6 +85,8 @@ struct Neighbourhoods {
   const Neighbours& near;
   std::vector<std::int32_t> queries;  ///< The points whose directions are measured.
   std::vector<std::array<DirectionSums, kScales.size()>> directions;
+  /// Of each query's distance to its nearest neighbour, and then to the last of each scale.
+  std::array<std::vector<float>, 1 + kScales.size()> log_spacings;
 };
 
 void add_scale(const Neighbourhoods& around, std::size_t scale,
@@ -86,10 +95,10 @@ void add_scale(const Neighbourhoods& around, std::size_t scale,
   ZoneMeans upright;
   ZoneMeans radial;
   ZoneMeans upsweep;
-  std::vector<float> log_spacing;
-  std::vector<float> overhead;
-  std::vector<float> own_brightness;
-  std::vector<float> near_brightness;
+  const std::vector<float>& log_spacing = around.log_spacings[1 + scale];
+  std::vector<float> overhead(around.queries.size());
+  std::vector<float> own_brightness(overhead.size());
+  std::vector<float> near_brightness(overhead.size());
   for (std::size_t query = 0; query < around.queries.size(); ++query) {
     const std::int32_t i = around.queries[query];
     const int zone = around.crown.places[i].zone;
@@ -97,33 +106,32 @@ void add_scale(const Neighbourhoods& around, std::size_t scale,
     upright.add(zone, sums.upright, sums.count);
     radial.add(zone, sums.radial, sums.count);
     upsweep.add(zone, sums.upsweep, sums.count);
-    log_spacing.push_back(around.log_spacing(i, k));
     if (brightness.empty()) continue;
-    overhead.push_back(static_cast<float>(ratio(sums.up, sums.count)));
-    own_brightness.push_back(brightness[i]);
-    near_brightness.push_back(
-        static_cast<float>(brightness[i] + ratio(sums.brightness, sums.count)));
+    overhead[query] = static_cast<float>(ratio(sums.up, sums.count));
+    own_brightness[query] = brightness[i];
+    near_brightness[query] = static_cast<float>(brightness[i] + ratio(sums.brightness, sums.count));
   }
 
-  upright.write(fmt::format("upright_k{}", k), out);
-  radial.write(fmt::format("radial_k{}", k), out);
-  upsweep.write(fmt::format("upsweep_k{}", k), out);
+  upright.write("upright", k, out);
+  radial.write("radial", k, out);
+  upsweep.write("upsweep", k, out);
   const Distribution spacing(log_spacing);
-  out.add(fmt::format("log_spacing_k{}", k), spacing.percentile(50));
-  out.add(fmt::format("patchiness_k{}", k), spacing.deviation());
+  out.append({"log_spacing_k", std::to_string(k)}, spacing.percentile(50));
+  out.append({"patchiness_k", std::to_string(k)}, spacing.deviation());
   if (brightness.empty()) return;
-  out.add(fmt::format("brightness_alike_k{}", k), correlation(own_brightness, near_brightness));
-  out.add(fmt::format("brightness_sparse_k{}", k), correlation(own_brightness, log_spacing));
-  out.add(fmt::format("brightness_shaded_k{}", k), correlation(own_brightness, overhead));
+  out.append({"brightness_alike_k", std::to_string(k)},
+             correlation(own_brightness, near_brightness));
+  out.append({"brightness_sparse_k", std::to_string(k)}, correlation(own_brightness, log_spacing));
+  out.append({"brightness_shaded_k", std::to_string(k)}, correlation(own_brightness, overhead));
 }
 
-void add_clumping(const Neighbourhoods& around, int k, Features& out) {
+void add_clumping(const Neighbourhoods& around, std::size_t scale, Features& out) {
   ZoneMeans growth;
-  for (const std::int32_t i : around.queries) {
-    growth.add(around.crown.places[i].zone,
-               around.log_spacing(i, k) - around.log_spacing(i, k / 4));
+  for (std::size_t query = 0; query < around.queries.size(); ++query) {
+    growth.add(around.crown.places[around.queries[query]].zone,
+               around.log_spacings[1 + scale][query] - around.log_spacings[scale][query]);
   }
-  growth.write(fmt::format("clumping_k{}", k), out);
+  growth.write("clumping", kScales[scale], out);
 }
 
 void add_local_shapes(const Neighbourhoods& around, int k, Features& out) {
@@ -143,7 +151,7 @@ void add_local_shapes(const Neighbourhoods& around, int k, Features& out) {
     for (std::size_t i = 0; i < tree.size(); ++i) {
       means.add(around.crown.places[i].zone, values[i * kColumns.size() + column]);
     }
-    means.write(fmt::format("{}_k{}", kNames[column], k), out);
+    means.write(kNames[column], k, out);
   }
 }
 
@@ -154,7 +162,7 @@ void add_crown_texture(const CrownFrame& crown, const std::vector<float>& bright
   const Neighbourhoods around(crown, brightness);
   for (std::size_t scale = 0; scale < kScales.size(); ++scale) {
     add_scale(around, scale, brightness, out);
-    add_clumping(around, kScales[scale], out);
+    add_clumping(around, scale, out);
     if (scale > 0) add_local_shapes(around, kScales[scale], out);
   }
 }

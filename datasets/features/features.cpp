@@ -40,11 +40,14 @@ void Features::add(std::string_view name, double value) {
   }
 }
 
-void Features::append(std::string_view name, double value) {
+void Features::append(std::initializer_list<std::string_view> pieces, double value) {
+  const std::size_t start = names.size();
+  for (const std::string_view piece : pieces) names += piece;
   if (!std::isfinite(static_cast<float>(value))) {
-    throw Error(ErrorCode::bad_data, fmt::format("the feature {} is not finite", name));
+    throw Error(ErrorCode::bad_data,
+                fmt::format("the feature {} is not finite", names.substr(start)));
   }
-  names.append(name).push_back(',');
+  names += ',';
   values.push_back(static_cast<float>(value));
 }
 

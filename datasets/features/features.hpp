@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cstdint>
+#include <initializer_list>
 #include <string>
 #include <string_view>
 #include <vector>
@@ -52,7 +53,9 @@ struct Features {
   /// A name that is there already stands for the same number, and is not added again.
   void add(std::string_view name, double value);
   /// For long runs of names that are known to be new.
-  void append(std::string_view name, double value);
+  void append(std::string_view name, double value) { append({name}, value); }
+  /// The same for a name in pieces, which is much quicker than formatting it.
+  void append(std::initializer_list<std::string_view> pieces, double value);
 
   /// Notes that `features` are left out for want of `attribute`.
   void leave_out(std::string_view features, std::string_view attribute);

@@ -54,6 +54,7 @@ std::int32_t steps_of(double metres) {
 
 TreePoints::TreePoints(const PointCloud& source, bool with_intensity) : cloud(&source) {
   const auto [xs, ys, zs] = source.local_coordinates();
+  places.reserve(xs.size());
   for (std::size_t i = 0; i < xs.size(); ++i) {
     if (std::isfinite(xs[i] + ys[i] + zs[i])) places.push_back(static_cast<std::int32_t>(i));
   }
@@ -92,6 +93,9 @@ std::vector<float> TreePoints::axis(int number) const {
 
 TreePoints TreePoints::subset(std::span<const std::int32_t> indices) const {
   TreePoints part(cloud);
+  part.places.reserve(indices.size());
+  part.xyz.reserve(3 * indices.size());
+  part.intensity.reserve(intensity.empty() ? 0 : indices.size());
   for (const std::int32_t i : indices) {
     part.places.push_back(places[i]);
     for (const float coordinate : {x(i), y(i), z(i)}) part.xyz.push_back(coordinate);
@@ -109,6 +113,8 @@ std::vector<float> TreePoints::measured(const Attribute* attribute) const {
   const std::vector<float> all = attribute->to_floats();
   std::vector<float> values;
   std::vector<float> known;
+  values.reserve(size());
+  known.reserve(size());
   for (const std::int32_t place : places) {
     values.push_back(all[place]);
     if (std::isfinite(all[place])) known.push_back(all[place]);

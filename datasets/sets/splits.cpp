@@ -265,6 +265,8 @@ Partition split_dataset(const Dataset& dataset, const SplitOptions& options) {
   return partition;
 }
 
+std::size_t count_units(const Dataset& dataset) { return find_units(dataset).size(); }
+
 std::vector<Partition> k_fold(const Dataset& dataset, int folds, const SplitOptions& options) {
   const std::vector<Unit> units = find_units(dataset);
   Units pool;

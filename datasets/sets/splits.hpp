@@ -35,6 +35,9 @@ struct SplitOptions {
 /// in two parts is an error.
 Partition split_dataset(const Dataset& dataset, const SplitOptions& options = {});
 
+/// How many parts the scans can be divided into at most: groups, and trees that have none.
+std::size_t count_units(const Dataset& dataset);
+
 /// Cross-validation: each scan is in the `test` of exactly one partition, and `validation` is drawn
 /// from the other folds. `options.test` is not used. Scans that the data set itself assigns to test
 /// are in no partition. Fewer trees or groups than folds is an error.

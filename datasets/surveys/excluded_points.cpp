@@ -71,7 +71,24 @@ Rows possible_duplicates(const Rows& rows, const PointCloud& cloud) {
   return candidates;
 }
 
+constexpr std::size_t kFewCandidates = 64;
+
+bool share_a_position(const Rows& rows, const PointCloud& cloud) {
+  const auto position = [&](std::size_t i) {
+    return &cloud.points[3 * static_cast<std::size_t>(rows[i])];
+  };
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    for (std::size_t j = 0; j < i; ++j) {
+      if (std::equal(position(i), position(i) + 3, position(j))) return true;
+    }
+  }
+  return false;
+}
+
 std::size_t erase_duplicates(Rows& rows, const PointCloud& cloud) {
+  Rows candidates = possible_duplicates(rows, cloud);
+  // In a small tree they nearly always differ in position, which is quick to see.
+  if (candidates.size() < kFewCandidates && !share_a_position(candidates, cloud)) return 0;
   std::vector<const Attribute*> columns;
   columns.reserve(3 + cloud.attributes.size());
   for (const Attribute& axis : cloud.coordinates) columns.push_back(&axis);
@@ -88,7 +105,6 @@ std::size_t erase_duplicates(Rows& rows, const PointCloud& cloud) {
     return 0;
   };
 
-  Rows candidates = possible_duplicates(rows, cloud);
   std::ranges::stable_sort(candidates,
                            [&](std::size_t a, std::size_t b) { return compare(a, b) < 0; });
   std::vector<bool> is_duplicate(cloud.size());

@@ -4,8 +4,10 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <mutex>
 #include <numeric>
 #include <optional>
+#include <set>
 #include <utility>
 
 #include <fmt/core.h>
@@ -61,15 +63,6 @@ constexpr NumberSetting<float> kLimit{"limit", {0.1, 1e6}, "3",
     "Standardised features are clamped to this many standard deviations"};
 // clang-format on
 
-void set_text(Arrays& arrays, std::string name, std::string_view text) {
-  arrays.set(std::move(name), std::vector<std::uint8_t>(text.begin(), text.end()));
-}
-
-std::string_view text_of(const Arrays& arrays, std::string_view name) {
-  const std::span<const std::uint8_t> bytes = arrays.get<std::uint8_t>(name);
-  return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
-}
-
 SharedNames names_common_to(const Examples& examples) {
   std::vector<std::string_view> lists;
   for (const Example* example : examples)
@@ -78,9 +71,21 @@ SharedNames names_common_to(const Examples& examples) {
 }
 
 bool contains_any(std::string_view name, std::string_view parts) {
-  return std::ranges::any_of(split_names(parts), [&](std::string_view part) {
-    return name.find(part) != std::string_view::npos;
-  });
+  while (!parts.empty()) {
+    const std::string_view part = parts.substr(0, parts.find(','));
+    if (name.find(part) != std::string_view::npos) return true;
+    parts.remove_prefix(std::min(parts.size(), part.size() + 1));
+  }
+  return false;
+}
+
+/// Those of `names` that have one of `words`, or else those that have none, in the same form.
+std::string names_where(bool has_word, std::string_view names, std::string_view words) {
+  std::string kept;
+  for (const std::string_view name : split_names(names)) {
+    if (contains_any(name, words) == has_word) kept.append(name).push_back(',');
+  }
+  return kept;
 }
 
 void mark_trees_that_lack(std::string_view names, std::span<Example> examples) {
@@ -105,24 +110,30 @@ bool can_be_spared(std::span<const Example> examples) {
          std::ranges::all_of(surplus_of_class, [](const auto& entry) { return entry.second >= 0; });
 }
 
-/// Removes the features that only some of the usable examples have, and notes that in each.
-void keep_common_features(std::span<Example> examples) {
-  Examples usable;
+/// Removes the features that only some of the usable examples have, and notes that in each. Those
+/// with one of `optional_words` stay.
+void keep_common_features(std::span<Example> examples, std::string_view optional_words) {
+  std::set<std::string_view> distinct;
   for (const Example& example : examples) {
-    if (example.unusable.empty()) usable.push_back(&example);
+    if (example.unusable.empty()) distinct.insert(text_of(example.inputs, "feature_names"));
   }
-  const SharedNames shared = names_common_to(usable);
+  std::vector<std::string> required;
+  required.reserve(distinct.size());
+  for (const std::string_view list : distinct) {
+    required.push_back(names_where(false, list, optional_words));
+  }
+  const SharedNames shared(std::vector<std::string_view>(required.begin(), required.end()));
   if (shared.notice.empty()) return;
   for (Example& example : examples) {
     if (!example.unusable.empty()) continue;
     Arrays& inputs = example.inputs;
     const auto all = inputs.get<float>("feature_values");
+    const std::string_view own = text_of(inputs, "feature_names");
+    const std::string kept = shared.names + names_where(true, own, optional_words);
     std::vector<float> values;
-    for (const std::size_t place : places_of(shared.names, text_of(inputs, "feature_names"))) {
-      values.push_back(all[place]);
-    }
+    for (const std::size_t place : places_of(kept, own)) values.push_back(all[place]);
     inputs.set("feature_values", values);
-    set_text(inputs, "feature_names", shared.names);
+    set_text(inputs, "feature_names", kept);
     set_text(inputs, "feature_notices",
              fmt::format("{}{}\n", text_of(inputs, "feature_notices"), shared.notice));
   }
@@ -151,6 +162,41 @@ std::vector<std::int32_t> select_by_importance(const Table& table, double least_
 
 }  // namespace
 
+void set_text(Arrays& arrays, std::string name, std::string_view text) {
+  const std::span<const std::byte> bytes = std::as_bytes(std::span(text));
+  arrays.set(std::move(name), {ScalarType::u8, {std::ssize(text)}, {bytes.begin(), bytes.end()}});
+}
+
+std::string_view text_of(const Arrays& arrays, std::string_view name) {
+  const std::span<const std::uint8_t> bytes = arrays.get<std::uint8_t>(name);
+  return {reinterpret_cast<const char*>(bytes.data()), bytes.size()};
+}
+
+int count_names(std::string_view names, std::string_view words) {
+  return static_cast<int>(std::ranges::count_if(
+      split_names(names), [&](std::string_view name) { return contains_any(name, words); }));
+}
+
+bool has_feature(const Arrays& prepared, std::string_view words) {
+  return contains_any(text_of(prepared, "feature_names"), words);
+}
+
+void append_features(Arrays& prepared, const Features& more) {
+  if (more.values.empty()) return;
+  const auto held = prepared.get<float>("feature_values");
+  std::vector<float> values(held.begin(), held.end());
+  values.insert(values.end(), more.values.begin(), more.values.end());
+  prepared.set("feature_values", values);
+  set_text(prepared, "feature_names", std::string(text_of(prepared, "feature_names")) + more.names);
+}
+
+/// A cache: for each list of feature names that a tree has had, the position in it of each feature
+/// in use, or nothing if one is missing. Trees have very few different lists.
+struct FeatureInput::Positions {
+  std::mutex mutex;
+  std::map<std::string, std::vector<std::size_t>, std::less<>> by_list;
+};
+
 SettingSpecs FeatureInput::setting_specs() {
   return {"Features",
           {defines_input(kFeatures), kIntensity, kReturns, kWaveforms, kChannel, kChannelFiles,
@@ -166,7 +212,8 @@ FeatureInput::FeatureInput(const Settings& settings)
       channel_files_(settings[kChannelFiles]),
       only_(settings[kOnly]),
       least_importance_(settings[kImportance]),
-      limit_(settings[kLimit]) {
+      limit_(settings[kLimit]),
+      positions_(std::make_shared<Positions>()) {
   options_.check();
 }
 
@@ -176,7 +223,7 @@ void FeatureInput::add_needs(Needs& needs) const {
   if (waveforms_ == Waveforms::yes || contains_any(names_, "fwhm,echo_width,mean_pulse_width")) {
     needs.waveforms = true;
   }
-  if (contains_any(names_, "intensity,brightness")) {
+  if (uses(kIntensityWords)) {
     needs.attributes.push_back({"intensity", "train with `settings` intensity=no"});
   }
 }
@@ -207,26 +254,43 @@ std::string FeatureInput::cache_key() const {
 
 Arrays FeatureInput::fit(const Examples& examples) const {
   FeatureInput fitted = *this;
+  fitted.choose_names(examples);
   fitted.fit_scaler(examples);
-  std::vector<std::int32_t> all(fitted.width());
-  std::iota(all.begin(), all.end(), 0);
   return fitted.fitted_for_columns(
       least_importance_ > 0 ? select_by_importance(fitted.table(examples), least_importance_)
-                            : all);
+                            : fitted.all_columns());
 }
 
-void FeatureInput::fit_scaler(const Examples& examples) {
-  names_.clear();
-  last_list_.clear();
-  const SharedNames shared = names_common_to(examples);
-  for (const std::string_view name : split_names(shared.names)) {
-    if (only_.empty() || contains_any(name, only_)) names_.append(name).push_back(',');
-  }
+Arrays FeatureInput::rescaled_to(const Examples& examples) const {
+  FeatureInput fitted = *this;
+  fitted.fit_scaler(examples);
+  return fitted.fitted_for_columns(all_columns());
+}
+
+std::vector<std::int32_t> FeatureInput::all_columns() const {
+  std::vector<std::int32_t> all(width());
+  std::iota(all.begin(), all.end(), 0);
+  return all;
+}
+
+bool FeatureInput::uses(std::string_view words) const { return contains_any(names_, words); }
+
+bool FeatureInput::uses_other_than(std::string_view words) const {
+  return !names_where(false, names_, words).empty();
+}
+
+void FeatureInput::choose_names(const Examples& examples) {
+  positions_ = std::make_shared<Positions>();
+  names_ = names_where(false, names_common_to(examples).names, left_out_);
+  if (!only_.empty()) names_ = names_where(true, names_, only_);
   if (names_.empty()) {
     throw Error(ErrorCode::bad_data,
                 only_.empty() ? "the trees lack what the model's features are made from"
                               : "the setting \"only\" matches none of the trees' features");
   }
+}
+
+void FeatureInput::fit_scaler(const Examples& examples) {
   std::vector<std::vector<float>> columns(names().size());
   for (const Example* example : examples) {
     const std::vector<float> values = raw_row(example->inputs);
@@ -260,13 +324,16 @@ Arrays FeatureInput::fitted_for_columns(std::span<const std::int32_t> columns) c
 
 void FeatureInput::load(const Arrays& fitted) {
   names_ = text_of(fitted, "feature_names");
-  last_list_.clear();
+  positions_ = std::make_shared<Positions>();
   const Shape shape = {std::max<std::int64_t>(std::ssize(names()), 1)};
   const auto centre = fitted.get<float>("feature_centres", shape);
   const auto spread = fitted.get<float>("feature_spreads", shape);
   if (names_.empty()) throw Error(ErrorCode::bad_data, "the model names no features");
   mean_.assign(centre.begin(), centre.end());
   deviation_.assign(spread.begin(), spread.end());
+  name_starts_.clear();
+  for (const std::string_view name : names()) name_starts_.push_back(name.data() - names_.data());
+  name_starts_.push_back(names_.size());
 }
 
 void FeatureInput::finish_copy(const Arrays& original, Arrays& copy) const {
@@ -288,16 +355,28 @@ void FeatureInput::finish_copy(const Arrays& original, Arrays& copy) const {
   copy.set("feature_values", values);
 }
 
-std::vector<float> FeatureInput::raw_row(const Arrays& prepared) const {
+const std::vector<std::size_t>& FeatureInput::positions_in(const Arrays& prepared) const {
   const std::string_view list = text_of(prepared, "feature_names");
-  if (list != last_list_ || list.empty()) {
-    positions_ = places_of(names_, list);
-    last_list_ = list;
+  const std::lock_guard lock(positions_->mutex);
+  auto& by_list = positions_->by_list;
+  if (const auto known = by_list.find(list); known != by_list.end()) return known->second;
+  std::vector<std::size_t> places = find_places(names_, list);
+  if (std::ranges::count(places, kNoPlace) > 0) places.clear();
+  return by_list[std::string(list)] = std::move(places);
+}
+
+bool FeatureInput::has_features(const Arrays& prepared) const {
+  return !positions_in(prepared).empty();
+}
+
+std::vector<float> FeatureInput::raw_row(const Arrays& prepared) const {
+  const std::vector<std::size_t>& places = positions_in(prepared);
+  if (places.empty()) {
+    throw Error(ErrorCode::bad_data, missing_feature(names_, text_of(prepared, "feature_names")));
   }
   const auto all = prepared.get<float>("feature_values");
-  std::vector<float> values;
-  values.reserve(positions_.size());
-  for (const std::size_t place : positions_) values.push_back(all[place]);
+  std::vector<float> values(places.size());
+  for (std::size_t j = 0; j < values.size(); ++j) values[j] = all[places[j]];
   return values;
 }
 
@@ -321,21 +400,24 @@ Table FeatureInput::table(const Examples& examples) const {
   return all;
 }
 
-std::string FeatureInput::out_of_range_warning(const Arrays& prepared) const {
+std::string FeatureInput::features_beyond(float deviations, const Arrays& prepared) const {
   const std::vector<float> values = raw_row(prepared);
-  const std::vector<std::string_view> each = names();
-  int far = 0;
-  int far_in_intensity = 0;
+  std::string far;
   for (std::size_t j = 0; j < values.size(); ++j) {
-    if (!(std::abs(values[j] - mean_[j]) > 5 * deviation_[j])) continue;
-    ++far;
-    if (contains_any(each[j], "intensity,brightness")) ++far_in_intensity;
+    if (!(std::abs(values[j] - mean_[j]) > deviations * deviation_[j])) continue;
+    far.append(names_, name_starts_[j], name_starts_[j + 1] - name_starts_[j]);
   }
+  return far;
+}
+
+std::string FeatureInput::out_of_range_warning(const Arrays& prepared) const {
+  const std::string far_names = features_beyond(5, prepared);
+  const auto far = std::ranges::count(far_names, ',');
   if (far * 10 <= width()) return {};
   return fmt::format(
       "unlike the training trees: {} of its {} features are over 5 deviations away; {}", far,
       width(),
-      2 * far_in_intensity > far
+      2 * count_names(far_names, kIntensityWords) > far
           ? "most are of intensity, so it may be from another scanner"
           : "check its `units` and its point density, and that it is one whole tree");
 }
@@ -349,20 +431,21 @@ void FeatureInput::add_to(Batch& batch, Engine& engine, std::span<const View> vi
   batch.tensors["metrics"] = {engine.upload(rows, width())};
 }
 
-void FeatureInput::align_examples(std::span<Example> examples) const {
+void FeatureInput::align_examples(std::span<Example> examples,
+                                  std::string_view optional_words) const {
   if (!names_.empty()) return mark_trees_that_lack(names_, examples);
   std::vector<std::string_view> lists;
   for (const Example& example : examples) lists.push_back(text_of(example.inputs, "feature_names"));
   const SharedNames usual(lists, SharedNames::HeldBy::all_but_a_few);
-  std::string wanted;
-  for (const std::string_view name : split_names(usual.names)) {
-    if (only_.empty() || contains_any(name, only_)) wanted.append(name).push_back(',');
-  }
+  std::string wanted = only_.empty() ? usual.names : names_where(true, usual.names, only_);
+  // A model of nothing but optional features cannot do without them.
+  if (!wanted.empty() && names_where(false, wanted, optional_words).empty()) optional_words = {};
+  wanted = names_where(false, wanted, optional_words);
   mark_trees_that_lack(wanted, examples);
   if (!can_be_spared(examples)) {
     for (Example& example : examples) example.unusable.clear();
   }
-  keep_common_features(examples);
+  keep_common_features(examples, optional_words);
 }
 
 std::vector<std::string> FeatureInput::training_warnings(const Examples& examples) const {

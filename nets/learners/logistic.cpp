@@ -1,9 +1,13 @@
 // Proximal Newton, as in glmnet and LIBLINEAR. Each step minimises a quadratic model of the
 // objective by coordinate descent over a working set, and then runs a backtracking line search.
+// With an L2 penalty alone every coefficient is in use and the Hessian is too large, so L-BFGS
+// takes its place.
 #include <pith/nets/learners/logistic.hpp>
 
 #include <algorithm>
 #include <cmath>
+#include <deque>
+#include <numeric>
 #include <utility>
 
 namespace pith::nets {
@@ -22,6 +26,57 @@ float dot(const float* a, const float* b, std::size_t size) {
 }
 
 double soft_threshold(double value, double by) { return value - std::clamp(value, -by, by); }
+
+/// The last few steps of L-BFGS, which stand for the inverse Hessian.
+class StepHistory {
+ public:
+  using Vector = std::vector<double>;
+
+  void add(Vector step, Vector gradient_change) {
+    constexpr std::size_t kKept = 10;
+    const double curvature = inner(step, gradient_change);
+    if (!(curvature > 0)) return;
+    if (entries_.size() == kKept) entries_.pop_front();
+    entries_.push_back({std::move(step), std::move(gradient_change), curvature});
+  }
+
+  /// The two-loop recursion. The first step has length 1.
+  [[nodiscard]] Vector direction(Vector gradient) const {
+    Vector factors(entries_.size());
+    for (std::size_t i = entries_.size(); i-- > 0;) {
+      factors[i] = inner(entries_[i].step, gradient) / entries_[i].curvature;
+      add_scaled(gradient, -factors[i], entries_[i].change);
+    }
+    const double scale =
+        entries_.empty()
+            ? 1 / std::max(std::sqrt(inner(gradient, gradient)), 1.0)
+            : entries_.back().curvature / inner(entries_.back().change, entries_.back().change);
+    for (double& value : gradient) value *= scale;
+    for (std::size_t i = 0; i < entries_.size(); ++i) {
+      const double back = inner(entries_[i].change, gradient) / entries_[i].curvature;
+      add_scaled(gradient, factors[i] - back, entries_[i].step);
+    }
+    for (double& value : gradient) value = -value;
+    return gradient;
+  }
+
+  static double inner(const Vector& a, const Vector& b) {
+    return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
+  }
+
+ private:
+  struct Entry {
+    Vector step;
+    Vector change;
+    double curvature;
+  };
+
+  static void add_scaled(Vector& to, double factor, const Vector& from) {
+    for (std::size_t i = 0; i < to.size(); ++i) to[i] += factor * from[i];
+  }
+
+  std::deque<Entry> entries_;
+};
 
 }  // namespace
 
@@ -60,19 +115,58 @@ void LogisticFit::add_column(std::size_t column) {
 }
 
 void LogisticFit::solve() {
+  if (options_.is_smooth()) return solve_smooth();
   for (int step = 0; step < kMaxSteps; ++step) {
     std::vector<Variable> variables = working_set();
     const double decrease = find_direction(variables);
-    const double before = objective_;
-    if (!(decrease > options_.tolerance * std::max(before, 1.0))) return;
-    double length = 1;
-    take_step(variables, 0, length);
-    for (int halving = 0; !(objective_ <= before - 1e-3 * length * decrease); ++halving) {
-      if (halving == kMaxHalvings) return take_step(variables, length, 0);
-      take_step(variables, length, length / 2);
-      length /= 2;
-    }
+    if (!(decrease > options_.tolerance * std::max(objective_, 1.0))) return;
+    if (search_line(variables, decrease) == 0) return;
   }
+}
+
+void LogisticFit::solve_smooth() {
+  StepHistory history;
+  std::vector<double> slopes = whole_gradient();
+  std::vector<Variable> variables(slopes.size());
+  for (int step = 0; step < kMaxSteps; ++step) {
+    std::vector<double> direction = history.direction(slopes);
+    const double decrease = -StepHistory::inner(slopes, direction);
+    if (!(decrease > options_.tolerance * std::max(objective_, 1.0))) return;
+    for (std::size_t i = 0; i < variables.size(); ++i) {
+      const int label = static_cast<int>(i % classes_);
+      variables[i] = {i / classes_, label, coefficients_[i], slopes[i], 0, direction[i]};
+    }
+    const double length = search_line(variables, decrease);
+    if (length == 0) return;
+    std::vector<double> change = std::exchange(slopes, whole_gradient());
+    for (std::size_t i = 0; i < change.size(); ++i) {
+      change[i] = slopes[i] - change[i];
+      direction[i] *= length;
+    }
+    history.add(std::move(direction), std::move(change));
+  }
+}
+
+std::vector<double> LogisticFit::whole_gradient() const {
+  std::vector<double> slopes(coefficients_.size());
+  for (std::size_t i = 0; i < slopes.size(); ++i) {
+    const std::size_t term = i / classes_;
+    slopes[i] = gradient(column_of(term), static_cast<int>(i % classes_)) +
+                (term > 0 ? options_.l2 * coefficients_[i] : 0);
+  }
+  return slopes;
+}
+
+double LogisticFit::search_line(const std::vector<Variable>& variables, double decrease) {
+  const double before = objective_;
+  double length = 1;
+  take_step(variables, 0, length);
+  for (int halving = 0; !(objective_ <= before - 1e-3 * length * decrease); ++halving) {
+    const double shorter = halving == kMaxHalvings ? 0 : length / 2;
+    take_step(variables, std::exchange(length, shorter), shorter);
+    if (length == 0) break;
+  }
+  return length;
 }
 
 double LogisticFit::squared_gradient(std::size_t column) const {

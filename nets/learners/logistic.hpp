@@ -17,10 +17,14 @@ struct LogisticOptions {
   double l2 = 0;
   /// The fit stops when a step is expected to gain less than this fraction of the objective.
   double tolerance = 1e-9;
+
+  /// Whether the objective is differentiable and has one minimum in the coefficients.
+  [[nodiscard]] bool is_smooth() const { return l1 == 0 && l2 > 0; }
 };
 
-/// A fit by proximal Newton steps. After add_column() it continues from its present solution (a
-/// warm start). Copies are independent. The table must outlive the fit.
+/// A fit by proximal Newton steps, or by L-BFGS if the objective is smooth. After add_column() it
+/// continues from its present solution (a warm start). Copies are independent. The table must
+/// outlive the fit.
 class LogisticFit {
  public:
   /// Starts with intercepts alone. A row of weight 0 is predicted but not learned from.
@@ -41,12 +45,17 @@ class LogisticFit {
  private:
   struct Variable;
 
+  void solve_smooth();
+  /// Of the smooth objective, in the order of coefficients().
+  [[nodiscard]] std::vector<double> whole_gradient() const;
   [[nodiscard]] const float* column_of(std::size_t term) const;
   [[nodiscard]] double gradient(const float* column, int label) const;
   [[nodiscard]] std::vector<Variable> working_set() const;
   [[nodiscard]] std::vector<float> hessian(const std::vector<Variable>& variables) const;
   /// Sets each variable's step, and returns the expected decrease of the objective.
   double find_direction(std::vector<Variable>& variables) const;
+  /// Backtracks along the steps, and returns the share of them that it took; 0 if none helps.
+  double search_line(const std::vector<Variable>& variables, double decrease);
   void take_step(const std::vector<Variable>& variables, double from, double to);
   void evaluate();
 

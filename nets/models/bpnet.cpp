@@ -85,10 +85,10 @@ struct Rows {
   Indices labels;
 };
 
-class BpNet final : public FeatureModel {
+class BpNet final : public FeatureClassifier {
  public:
   BpNet(Context& context, const Settings& settings, int classes)
-      : FeatureModel(context, settings, classes),
+      : FeatureClassifier(context, settings, classes),
         engine_(context),
         epochs_(settings[kEpochs]),
         batch_(settings[kBatch]),
@@ -103,7 +103,7 @@ class BpNet final : public FeatureModel {
 
  private:
   Arrays learn(Table table, std::uint64_t seed, const FitProgress& report) override {
-    const std::vector<int> folds = assign_stratified_folds(table.labels, folds_, seed);
+    const std::vector<int> folds = assign_stratified_folds(table, folds_, seed);
     const double trials = 2 + (search_.population - 1) * search_.generations;
     int tried = 0;
     search_.seed = seed;
@@ -195,17 +195,18 @@ Architecture bpnet() {
   const SettingSpecs own("Model", {kEpochs, kBatch, kPopulation, kGenerations, kTuningFolds});
   // clang-format off
   const Presets presets{
-      // setting      paper    fast     miniature
-      {"features",    "ge,ci", "crown"},
-      {"returns",     "yes",   "no"},
-      {"epochs",      "-",     "50",    "4"},
-      {"population",  "-",     "8",     "4"},
-      {"generations", "-",     "4",     "1"},
+      // setting            paper    fast     miniature
+      {"features",          "ge,ci", "crown"},
+      {"returns",           "yes",   "no"},
+      {"epochs",            "-",     "50",    "4"},
+      {"population",        "-",     "8",     "4"},
+      {"generations",       "-",     "4",     "1"},
+      {"calibration_folds", "-",     "3",     "2"},
   };
   // clang-format on
   return {.name = "bpnet",
           .summary = "BP Net: a small MLP on hand-made features, tuned by a genetic algorithm",
-          .settings = own.with(FeatureInput::setting_specs()),
+          .settings = own.with(feature_model_settings()),
           .presets = presets,
           .make = make_feature_model<BpNet>};
 }

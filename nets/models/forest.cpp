@@ -14,10 +14,10 @@ constexpr NumberSetting<int> kTries{"tries", {0, 1'000'000}, "0",
     "Features drawn for each split (max_features); 0 for the square root of their number"};
 // clang-format on
 
-class ForestModel final : public FeatureModel {
+class ForestModel final : public FeatureClassifier {
  public:
   ForestModel(Context& context, const Settings& settings, int classes)
-      : FeatureModel(context, settings, classes),
+      : FeatureClassifier(context, settings, classes),
         trees_(settings[kTrees]),
         tries_(settings[kTries]) {}
 
@@ -44,15 +44,16 @@ class ForestModel final : public FeatureModel {
 Architecture forest() {
   // clang-format off
   const Presets presets{
-      // setting   paper       fast
-      {"features", "mmtscnet", "crown"},
-      {"limit",    "1e6"},
-      {"trees",    "-",        "500"},
+      // setting            paper       fast
+      {"features",          "mmtscnet", "crown"},
+      {"limit",             "1e6"},
+      {"trees",             "-",        "500"},
+      {"calibration_folds", "-",        "5"},
   };
   // clang-format on
   return {.name = "forest",
           .summary = "A random forest on hand-made features",
-          .settings = SettingSpecs("Model", {kTrees, kTries}).with(FeatureInput::setting_specs()),
+          .settings = SettingSpecs("Model", {kTrees, kTries}).with(feature_model_settings()),
           .presets = presets,
           .make = make_feature_model<ForestModel>};
 }

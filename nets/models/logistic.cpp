@@ -18,10 +18,11 @@ constexpr NumberSetting<double> kL1{"l1", {0, 1e9}, "1",
 constexpr NumberSetting<double> kL2{"l2", {0, 1e9}, "0",
     "The L2 penalty on the coefficients; scikit-learn's 1 / C"};
 constexpr ChoiceSetting<Balance> kBalance{"balance",
-    {{"none", Balance::none}, {"weights", Balance::weights}, {"subsample", Balance::subsample}},
+    {{"none", Balance::none}, {"partial", Balance::partial}, {"weights", Balance::weights},
+     {"subsample", Balance::subsample}},
     "subsample",
-    "How species are balanced: by weights, or by cutting each at random to the size of the "
-    "rarest"};
+    "How species are balanced: by weights of 1 / trees, partly by weights of 1 / trees^0.75, or "
+    "by cutting each at random to the size of the rarest"};
 constexpr NumberSetting<double> kWhitening{"whitening", {0, 0.999}, "0",
     "How far features are decorrelated within species before the penalty; 0 for not at all. For "
     "up to 1,024 features."};
@@ -36,10 +37,13 @@ constexpr NumberSetting<int> kShortlist{"shortlist", {0, 1'000'000}, "32",
     "tries all"};
 // clang-format on
 
-class LogisticModel final : public FeatureModel {
+// L-BFGS is slow to gain the last digits, which change no prediction.
+constexpr double kSmoothTolerance = 1e-6;
+
+class LogisticModel final : public FeatureClassifier {
  public:
   LogisticModel(Context& context, const Settings& settings, int classes)
-      : FeatureModel(context, settings, classes),
+      : FeatureClassifier(context, settings, classes),
         penalties_{.l1 = settings[kL1], .l2 = settings[kL2]},
         balance_(settings[kBalance]),
         whitening_(settings[kWhitening]),
@@ -62,7 +66,7 @@ class LogisticModel final : public FeatureModel {
     const std::vector<double> weights = row_weights(table, balance_, seed);
     if (max_features_ > 0) {
       const std::vector<std::int32_t> chosen =
-          select_stepwise(table, weights, assign_stratified_folds(table.labels, folds_, seed),
+          select_stepwise(table, weights, assign_stratified_folds(table, folds_, seed),
                           {.fit = {penalties_.l1, penalties_.l2, kStepwiseTolerance},
                            .max_columns = max_features_,
                            .stop_at_plateau = stop_at_plateau_,
@@ -74,7 +78,9 @@ class LogisticModel final : public FeatureModel {
     }
     const Whitening whitening(table, whitening_);
     table = whitening.applied_to(std::move(table));
-    LogisticFit fit(table, weights, penalties_);
+    LogisticOptions options = penalties_;
+    if (options.is_smooth()) options.tolerance = kSmoothTolerance;
+    LogisticFit fit(table, weights, options);
     for (std::size_t j = 0; j < table.columns(); ++j) fit.add_column(j);
     fit.solve();
     const std::vector<double> folded = whitening.folded_into(fit.coefficients(), classes());
@@ -115,19 +121,23 @@ Architecture logistic() {
                                    kStepwiseFolds, kShortlist});
   // clang-format off
   const Presets presets{
-      // setting    paper            fast
-      {"features",  "multispectral", "crown"},
-      {"returns",   "yes",           "no"},
-      {"l1",        "-",             "0"},
-      {"l2",        "-",             "30"},
-      {"balance",   "-",             "weights"},
-      {"whitening", "-",             "0.6"},
-      {"stepwise",  "-",             "0"},
+      // setting            paper            fast
+      {"features",          "multispectral", "crown"},
+      {"returns",           "yes",           "no"},
+      {"colour",            "-",             "yes"},
+      {"l1",                "-",             "0"},
+      {"l2",                "-",             "30"},
+      {"balance",           "-",             "partial"},
+      {"whitening",         "-",             "0.6"},
+      {"stepwise",          "-",             "0"},
+      {"fallbacks",         "-",             "yes"},
+      {"thinned_copies",    "-",             "3"},
+      {"calibration_folds", "-",             "5"},
   };
   // clang-format on
   return {.name = "logistic",
           .summary = "Logistic regression on hand-made features",
-          .settings = own.with(FeatureInput::setting_specs()),
+          .settings = own.with(feature_model_settings()),
           .presets = presets,
           .make = make_feature_model<LogisticModel>};
 }

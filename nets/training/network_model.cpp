@@ -165,13 +165,32 @@ void NetworkModel::initialise(const Examples& examples, std::uint64_t seed) {
   }
 }
 
+std::optional<Validation> NetworkModel::calibrate(const Examples& /*training*/,
+                                                  const Examples& validation,
+                                                  std::uint64_t /*seed*/,
+                                                  const std::function<void(double)>& /*report*/) {
+  if (validation.empty()) return std::nullopt;
+  temperature_ = {};
+  std::vector<HeldOut> answers;
+  for (Probabilities& answer : predict_each(*this, validation, Effort::full)) {
+    answers.push_back({std::move(answer), validation[answers.size()]->label});
+  }
+  temperature_ = Temperature::fitted_to(answers);
+  return validation_of(answers,
+                       "the validation trees, which also chose the epoch, so the scores are "
+                       "somewhat high; " +
+                           grouping_in_words(validation));
+}
+
 Probabilities NetworkModel::predict(const Arrays& inputs, Effort effort) {
   return predict_batch(std::array{&inputs}, effort, Cores::all).front();
 }
 
 std::vector<Probabilities> NetworkModel::predict_batch(Trees trees, Effort effort, Cores cores) {
   const int views = effort == Effort::quick ? std::min(recipe_.views, kQuickViews) : recipe_.views;
-  return inference_->predict(trees, views, cores);
+  std::vector<Probabilities> all = inference_->predict(trees, views, cores);
+  for (Probabilities& one : all) one = temperature_.applied_to(std::move(one));
+  return all;
 }
 
 std::string NetworkModel::out_of_range_warning(const Arrays& inputs) const {
@@ -185,12 +204,14 @@ Arrays NetworkModel::save() {
   Arrays state;
   state.insert(kInputPrefix, fitted_);
   state.insert(kNetworkPrefix, network_->weights.save(engine_));
+  temperature_.write(state);
   return state;
 }
 
 void NetworkModel::load(Arrays state) {
   use_fitted(state.extract(kInputPrefix));
   network_->weights.load(engine_, state.extract(kNetworkPrefix));
+  temperature_ = Temperature::read(state);
 }
 
 Batch NetworkModel::make_batch(Engine& engine, std::span<const View> views) const {
@@ -201,6 +222,7 @@ Batch NetworkModel::make_batch(Engine& engine, std::span<const View> views) cons
 
 void NetworkModel::use_fitted(Arrays fitted) {
   fitted_ = std::move(fitted);
+  temperature_ = {};
   for (const auto& input : inputs_) input->load(fitted_);
   network_ = make_network();
   inference_ = make_inference();

@@ -5,10 +5,12 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
 
+#include <pith/nets/calibration.hpp>
 #include <pith/nets/inputs/input.hpp>
 #include <pith/nets/layers/network.hpp>
 #include <pith/nets/model.hpp>
@@ -37,6 +39,9 @@ class NetworkModel : public Model {
   void start_from(StartingWeights weights) override;
   [[nodiscard]] std::unique_ptr<Trainer> start_training(const Examples& examples,
                                                         std::uint64_t seed) override;
+  std::optional<Validation> calibrate(const Examples& training, const Examples& validation,
+                                      std::uint64_t seed,
+                                      const std::function<void(double)>& report) override;
   [[nodiscard]] Probabilities predict(const Arrays& inputs, Effort effort) final;
   [[nodiscard]] std::vector<Probabilities> predict_batch(Trees trees, Effort effort,
                                                          Cores cores) override;
@@ -71,6 +76,7 @@ class NetworkModel : public Model {
   Pretrained pretrained_ = Pretrained::no;
   Arrays start_;   ///< The arrays that start_from() took over, under save()'s names.
   Arrays fitted_;  ///< The inputs' scalers and the like.
+  Temperature temperature_;
   std::unique_ptr<Network> network_;
   std::unique_ptr<Inference> inference_ = make_inference();
 };

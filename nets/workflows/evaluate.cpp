@@ -45,6 +45,17 @@ void adopt_classes(Dataset& dataset, const std::vector<std::string>& classes) {
   dataset.classes = classes;
 }
 
+void warn_of_fallbacks(const Model& model, const Examples& examples, const Callback& callback) {
+  const auto falls_back = [&](const Example* e) {
+    return !model.fallback_warning(e->inputs).empty();
+  };
+  const auto first = std::ranges::find_if(examples, falls_back);
+  if (first == examples.end()) return;
+  callback.warn(fmt::format("in {} of {} scans, first {}: {}",
+                            std::ranges::count_if(examples, falls_back), examples.size(),
+                            (*first)->name, model.fallback_warning((*first)->inputs)));
+}
+
 class WeightSums {
  public:
   void add(const std::vector<ModalityWeight>& weights) {
@@ -102,6 +113,7 @@ Evaluation evaluate(Context& context, const LoadedModel& loaded, Dataset dataset
                     seen, examples.size()));
   }
 
+  warn_of_fallbacks(model, examples, callback);
   std::vector<std::vector<float>> probabilities = predict_examples(model, examples, callback);
   return {record.classes,
           score(examples, probabilities),

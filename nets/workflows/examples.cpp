@@ -1,6 +1,7 @@
 #include <pith/nets/workflows/examples.hpp>
 
 #include <algorithm>
+#include <bit>
 #include <map>
 #include <set>
 
@@ -9,6 +10,7 @@
 #include <pith/datasets/features/table.hpp>
 #include <pith/datasets/io/images/mosaic.hpp>
 #include <pith/datasets/sets/shared_loading.hpp>
+#include <pith/nets/digest.hpp>
 #include <pith/nets/preparer.hpp>
 #include <pith/ops/error.hpp>
 
@@ -61,6 +63,40 @@ void drop_unusable_scans(Dataset& dataset, std::vector<Example>& examples, bool 
   std::erase_if(examples, is_unusable);
 }
 
+/// The rows of a random share, 2^-halvings, of the points. A point's own position decides, so the
+/// choice depends on neither the order of the points nor the seed, and can be cached.
+std::vector<std::int32_t> thinned_rows(const PointCloud& cloud, int halvings) {
+  std::vector<std::int32_t> rows;
+  for (std::size_t i = 0; i < cloud.size(); ++i) {
+    Digest digest;
+    for (std::size_t axis = 0; axis < 3; ++axis) {
+      digest.add(std::bit_cast<std::uint32_t>(cloud.points[3 * i + axis]));
+    }
+    if (digest.add(halvings).value() >> (64 - halvings) == 0) {
+      rows.push_back(static_cast<std::int32_t>(i));
+    }
+  }
+  return rows;
+}
+
+/// Copies with a half, a quarter and so on of the points, for as long as the model can use them.
+std::vector<Example> thinned_copies(Preparer& prepare, const Tree& tree, std::int32_t label,
+                                    int count) {
+  constexpr std::size_t kMinPoints = 8;
+  std::vector<Example> copies;
+  for (int halvings = 1; halvings <= count; ++halvings) {
+    const std::vector<std::int32_t> rows = thinned_rows(tree.cloud, halvings);
+    if (rows.size() < kMinPoints) break;
+    try {
+      copies.push_back(prepare(tree.with_cloud(select(tree.cloud, rows))));
+    } catch (const UnusableTree&) {
+      break;
+    }
+    copies.back().label = label;
+  }
+  return copies;
+}
+
 }  // namespace
 
 std::vector<Example> load_examples(Context& context, const Model& model, Dataset& dataset,
@@ -71,17 +107,23 @@ std::vector<Example> load_examples(Context& context, const Model& model, Dataset
   data.min_points = std::max(data.min_points, model.needs().points);
   ChannelFiles(model.needs().channel_files).keep_first_files(dataset.scans);
   Preparer prepare(context, model, dataset.scans.size(), options.cache);
+  const int copies = model.needs().thinned_copies;
   std::vector<Example> examples =
       load_dataset(model.ranks(), dataset, data, callback, [&](const Scan& scan, PointCloud cloud) {
         if (options.transform) cloud = options.transform(std::move(cloud));
         Example example;
         try {
-          example = prepare(tree_of(std::move(cloud), scan.image, orthophotos));
+          Tree tree = tree_of(std::move(cloud), scan.image, orthophotos);
+          tree.kept_photo = std::make_shared<std::shared_ptr<const Image>>();
+          example = prepare(tree);
+          example.thinned = thinned_copies(prepare, tree, scan.label, copies);
         } catch (const UnusableTree& error) {
           example.unusable = error.what();
         }
         example.name = scan.name();
         example.label = scan.label;
+        example.tree = scan.tree;
+        example.group = scan.group;
         return example;
       });
   drop_unusable_scans(dataset, examples, data.skip_bad, callback);
@@ -124,7 +166,7 @@ void drop_duplicate_scans(Dataset& dataset, std::vector<Example>& examples, bool
 Orthophotos open_orthophotos(const std::vector<std::string>& paths, const Model& model,
                              const Callback& callback) {
   if (paths.empty()) return nullptr;
-  if (model.needs().image) {
+  if (model.needs().takes_image()) {
     return std::make_shared<const Mosaic>(
         std::vector<std::filesystem::path>(paths.begin(), paths.end()));
   }

@@ -92,14 +92,19 @@ std::vector<Probabilities> predict_rows(Model& model, std::span<Prediction> rows
 
 /// How the tree is unlike those that trained the model. The first check that finds something is the
 /// likeliest cause of the others' findings.
-std::string note_on(const PreparedTree& tree, const LoadedModel& loaded) {
+std::string range_note_on(const PreparedTree& tree, const LoadedModel& loaded,
+                          bool uses_intensity) {
   if (!tree.orientation.empty()) return tree.orientation;
   const Model& model = *loaded.model;
-  const bool uses_intensity =
-      std::ranges::count(model.needs().attributes, "intensity", &Needs::Attribute::name) > 0;
   const std::string note =
       range_warning(tree.example.summary, loaded.record.ranges, uses_intensity);
   return note.empty() ? model.out_of_range_warning(tree.example.inputs) : note;
+}
+
+std::string note_on(const PreparedTree& tree, const LoadedModel& loaded, bool uses_intensity) {
+  const std::string fallback = loaded.model->fallback_warning(tree.example.inputs);
+  const std::string range = range_note_on(tree, loaded, uses_intensity);
+  return range + (range.empty() || fallback.empty() ? "" : "; ") + fallback;
 }
 
 /// Fills `rows`. Trees are fetched and prepared in parallel, a batch at a time so that memory stays
@@ -108,6 +113,8 @@ void classify(const Context& context, const LoadedModel& loaded, std::span<Predi
               const FetchTree& fetch, const Callback& callback, Cores cores = Cores::all) {
   Model& model = *loaded.model;
   const int threads = cores == Cores::all ? context.threads() : 1;
+  const bool uses_intensity =
+      std::ranges::count(model.needs().attributes, "intensity", &Needs::Attribute::name) > 0;
   ReadingWarnings warnings;
   Task task(callback, "predicting", rows.size());
   Preparer prepare(host_context(context, threads), model, rows.size());
@@ -125,7 +132,7 @@ void classify(const Context& context, const LoadedModel& loaded, std::span<Predi
       if (!row.error) {
         record_error_in(row, [&] {
           check_finite(probabilities[i], prepared[i].example);
-          row.note = note_on(prepared[i], loaded);
+          row.note = note_on(prepared[i], loaded, uses_intensity);
           row.probabilities = std::move(probabilities[i]);
         });
       }
@@ -184,7 +191,7 @@ std::vector<Prediction> predict_plot_file(Context& context, const LoadedModel& l
   PlotPrediction result =
       classify_plot(context, loaded, plot, std::move(split), orthophotos, callback);
   if (!options.labelled_plot.empty()) {
-    callback.warn_each(add_species(plot, result));
+    callback.warn_each(add_species(plot, result, options.min_probability));
     write_cloud(options.labelled_plot, plot, {.threads = context.threads()});
     const std::string warning = lost_units_warning(options.labelled_plot, plot);
     if (!warning.empty()) callback.warn(warning);
@@ -218,7 +225,7 @@ std::vector<Prediction> predict_clouds(const Context& context, const LoadedModel
 Prediction predict_tree(Context& context, const LoadedModel& loaded, PointCloud cloud,
                         const std::vector<std::string>& images, const Callback& callback) {
   // A single image may be the tree's own picture, which needs no georeference.
-  const bool may_be_own = images.size() == 1 && loaded.model->needs().image;
+  const bool may_be_own = images.size() == 1 && loaded.model->needs().takes_image();
   const fs::path own = may_be_own ? fs::path(images.front()) : image_beside(cloud);
   Prediction row{cloud.source};
   Tree tree = tree_of(std::move(cloud), own,
@@ -237,13 +244,15 @@ PlotPrediction predict_plot(Context& context, const LoadedModel& loaded, const P
   return classify_plot(context, loaded, plot, split_plot(plot, tree_id), opened, callback);
 }
 
-std::vector<std::string> add_species(PointCloud& plot, const PlotPrediction& prediction) {
+std::vector<std::string> add_species(PointCloud& plot, const PlotPrediction& prediction,
+                                     double min_probability) {
   std::vector<std::uint16_t> codes(plot.size());
   std::vector<float> probabilities(plot.size());
   for (std::size_t t = 0; t < prediction.trees.size(); ++t) {
     const Prediction& row = prediction.predictions[t];
     if (row.error) continue;
-    const std::int32_t best = most_probable(row.probabilities);
+    const std::int32_t best = choose_species(row.probabilities, min_probability);
+    if (best == kUnknownSpecies) continue;
     for (const std::int32_t i : prediction.trees[t].indices) {
       codes[i] = static_cast<std::uint16_t>(best + 1);
       probabilities[i] = row.probabilities[best];
@@ -288,6 +297,7 @@ std::vector<Prediction> predict_files(Context& context, const LoadedModel& loade
                                       std::vector<Scan> scans, const PredictOptions& options,
                                       const Callback& callback) {
   const DataOptions& data = options.data;
+  check_min_probability(options.min_probability);
   const bool are_plots = !data.listing.tree_id.empty();
   if (!options.labelled_plot.empty() && (!are_plots || scans.size() != 1)) {
     detail::reject("writing the plot with its species needs one plot and `tree_id`");

@@ -59,14 +59,17 @@ PlotPrediction predict_plot(Context& context, const LoadedModel& loaded, const P
                             const Callback& callback = {});
 
 /// Adds the attributes `species` and `species_probability`. Species are numbered from 1 in the
-/// model's order, and 0 is none. Returns the warnings of add_attribute().
-std::vector<std::string> add_species(PointCloud& plot, const PlotPrediction& prediction);
+/// model's order, and 0 is none or, by choose_species(), unknown. Returns the warnings of
+/// add_attribute().
+std::vector<std::string> add_species(PointCloud& plot, const PlotPrediction& prediction,
+                                     double min_probability = 0);
 
 struct PredictOptions {
   /// With `listing.tree_id` the files are plots. The filters and `min_points` are not used.
   DataOptions data = {};
   /// Where to write the plot after add_species(), if there is exactly one; empty for nowhere.
   std::string labelled_plot = {};
+  double min_probability = 0;  ///< For that plot: see choose_species().
 };
 
 /// The clouds that `inputs` name: files, folders of them, and manifests.

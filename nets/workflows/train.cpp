@@ -122,6 +122,8 @@ Training::Training(Context& context, TrainOptions options, Callback callback)
   }
   examples_ = load_examples(context, *model_, dataset_, {options_.data, cache}, callback_);
   callback_.warn_each(model_->training_warnings(pointers_to(examples_)));
+  const std::string inputs = model_->inputs_summary(pointers_to(examples_));
+  if (!inputs.empty()) callback_.status(inputs);
 }
 
 Training::~Training() = default;

@@ -46,7 +46,10 @@ TrainingRun::TrainingRun(Model& model, ModelRecord record, Examples training, Ex
   }
   record_.split = split.value();
   record_.ranges.clear();
-  for (const Example* example : training_) extend_ranges(record_.ranges, example->summary);
+  for (const Example* example : training_) {
+    extend_ranges(record_.ranges, example->summary);
+    for (const Example& copy : example->thinned) extend_ranges(record_.ranges, copy.summary);
+  }
   std::sort(record_.trees.begin(), record_.trees.end());
   record_.trees.erase(std::unique(record_.trees.begin(), record_.trees.end()), record_.trees.end());
   trainer_ = model_.start_training(training_, record_.seed);
@@ -91,7 +94,10 @@ bool TrainingRun::read_earlier_run() {
 void TrainingRun::run_epoch(const std::function<void(double)>& report) {
   const auto start = std::chrono::steady_clock::now();
   const int number = static_cast<int>(record_.history.size()) + 1;
-  const Trainer::Result result = trainer_->run_epoch(number - 1, report);
+  // Calibrating a model that is fitted in one step takes several more such fits.
+  const double fit_share = epochs() == 1 && !files_.model.empty() ? 0.2 : 1;
+  const Trainer::Result result =
+      trainer_->run_epoch(number - 1, [&](double share) { report(fit_share * share); });
   Epoch epoch{result.rate, result.loss, NAN, NAN};
   validate(epoch);
   Arrays state;
@@ -121,17 +127,21 @@ void TrainingRun::run_epoch(const std::function<void(double)>& report) {
   const int patience = trainer_->patience();
   record_.finished = number >= epochs() || (patience > 0 && number - last_gain() >= patience);
 
-  if (files_.model.empty() || model_.ranks().rank() != 0) {
-    if (record_.finished) model_.load(best_);
-    return;
+  if (record_.finished) model_.load(best_);
+  if (files_.model.empty()) return;
+  if (record_.finished) {
+    record_.validation = model_.calibrate(training_, validation_, record_.seed, [&](double share) {
+      report(std::lerp(fit_share, 1.0, share));
+    });
+    best_ = model_.save();
   }
+  if (model_.ranks().rank() != 0) return;
   // Write the checkpoint last. If the process dies before that, resuming repeats this epoch and
   // writes the same files.
   if (best || record_.finished) write_model_file(files_.model, {record_, best_});
   write_log();
   if (!record_.finished) return write_checkpoint(std::move(state));
   std::filesystem::remove(files_.checkpoint);
-  model_.load(best_);
 }
 
 void TrainingRun::validate(Epoch& epoch) {

@@ -41,7 +41,8 @@ class TrainingRun {
   [[nodiscard]] int epochs() const { return trainer_->epochs(); }
 
   /// Throws bad_data, and writes nothing, if the loss or the model is no longer finite. After the
-  /// last epoch, record().finished is set and the model holds the best epoch's weights.
+  /// last epoch, record().finished is set and the model holds the best epoch's weights. If it
+  /// is written to a file, it is also calibrated, and the record has its validation scores.
   ///
   /// @param report  See Trainer::run_epoch().
   void run_epoch(const std::function<void(double)>& report);

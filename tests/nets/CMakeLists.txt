@@ -11,7 +11,8 @@ set_source_files_properties(gpu_libraries_test.cpp images_test.cpp PROPERTIES
   COMPILE_DEFINITIONS PITH_WITH_CUDNN=$<BOOL:${PITH_CUDNN_MAJOR}>)
 
 pith_add_test(test_models ON_DEVICE
-  SOURCES learners_test.cpp mmtscnet_test.cpp parity_test.cpp settings_test.cpp training_test.cpp
+  SOURCES calibration_test.cpp
+          learners_test.cpp mmtscnet_test.cpp parity_test.cpp settings_test.cpp training_test.cpp
           tuning_test.cpp
   LIBRARIES pith_nets_workflows pith_datasets_synthetic_set pith_tests_ops)
 

@@ -186,9 +186,12 @@ Context CommonOptions::make_context() const {
 
 std::string with_flag_names(std::string_view message) {
   std::string text(message);
-  if (text.find('`') == std::string::npos) return text;
-  for (const auto& [option, flag] : flags_by_option()) {
-    text = CLI::detail::find_and_replace(text, fmt::format("`{}`", option), flag);
+  for (std::size_t open = text.find('`'); open != std::string::npos;) {
+    const std::size_t close = text.find('`', open + 1);
+    if (close == std::string::npos) break;
+    const auto flag = flags_by_option().find(text.substr(open + 1, close - open - 1));
+    if (flag != flags_by_option().end()) text.replace(open, close + 1 - open, flag->second);
+    open = text.find('`', open + 1);
   }
   return text;
 }

@@ -38,6 +38,8 @@ class PredictCommand final : public Command {
          {"--tree-id", &options_.data.listing.tree_id,
           "The inputs are plots, and this attribute tells trees apart"},
          orthophoto_argument(options_.data),
+         {"--min-probability", &options_.min_probability,
+          "A tree whose likeliest species is less probable than this is \"unknown\""},
          {"--las", &options_.labelled_plot, "Also write the plot here, with each point's species"},
          {"--skip-bad", &options_.data.skip_bad,
           "A file that cannot be read does not fail the run"},
@@ -51,7 +53,7 @@ class PredictCommand final : public Command {
     const nets::LoadedModel loaded = nets::load_model(context, model_);
     const std::vector<Prediction> rows =
         nets::predict_files(context, loaded, std::move(scans), options_, console());
-    write_predictions(output_, rows, loaded.record.classes, are_plots());
+    write_predictions(output_, rows, loaded.record.classes, are_plots(), options_.min_probability);
     if (std::ranges::all_of(rows, [](const Prediction& row) { return row.error.has_value(); })) {
       throw Error(ErrorCode::bad_data, "no tree got a species; " + located_note(rows.at(0)));
     }
@@ -97,10 +99,13 @@ class PredictCommand final : public Command {
                     const std::vector<std::string>& classes) const {
     std::vector<std::size_t> counts(classes.size());
     std::size_t named = 0;
+    std::size_t unknown = 0;
     for (const Prediction& row : rows) {
       if (row.error) continue;
-      ++counts[nets::most_probable(row.probabilities)];
-      ++named;
+      const std::int32_t species =
+          nets::choose_species(row.probabilities, options_.min_probability);
+      ++(species == nets::kUnknownSpecies ? unknown : named);
+      if (species != nets::kUnknownSpecies) ++counts[species];
     }
     // The table itself may be on standard output.
     std::FILE* stream = output_ == "/dev/stdout" ? stderr : stdout;
@@ -110,6 +115,9 @@ class PredictCommand final : public Command {
       fmt::print(stream, "{:7}  {}{}\n", counts[c], printable(classes[c]),
                  las.empty() ? "" : fmt::format(" (species {} in {})", c + 1, las));
     }
+    if (options_.min_probability == 0) return;
+    fmt::print(stream, "{:7}  {}{}\n", unknown, nets::kUnknownSpeciesName,
+               las.empty() ? "" : fmt::format(" (species 0 in {})", las));
   }
 
   std::string model_;

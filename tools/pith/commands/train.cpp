@@ -162,6 +162,13 @@ class TrainCommand final : public Command {
     fmt::print(stream, "{}{}: epoch {} of {}; {}\n", result.fit_summary, options_.output,
                record.kept_epoch, record.history.size(),
                nets::summary_of(record.history[record.kept_epoch - 1]));
+    if (const auto& scores = record.validation) {
+      fmt::print(stream,
+                 "validation on {} trees: accuracy {:.2f}, macro-F1 {:.2f}; always guessing the "
+                 "commonest species scores {:.2f}\nmethod: {}\n",
+                 scores->trees, scores->accuracy, scores->macro_f1, scores->majority_rate,
+                 scores->method);
+    }
     if (!result.test_scores) return;
     fmt::print(stream, "\non the test trees:\n{}{}",
                scores_as_text(*result.test_scores, record.classes),

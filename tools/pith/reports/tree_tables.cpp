@@ -1,5 +1,6 @@
 #include <pith/tools/pith/reports/tree_tables.hpp>
 
+#include <algorithm>
 #include <cmath>
 #include <iterator>
 
@@ -20,17 +21,20 @@ std::string prediction_columns(const std::vector<std::string>& classes) {
 
 /// With no probabilities, the cells are empty.
 std::string prediction_cells(const std::vector<std::string>& classes,
-                             const std::vector<float>& probabilities) {
+                             const std::vector<float>& probabilities, double min_probability = 0) {
   if (probabilities.empty()) return std::string().append(classes.size() + 1, ',');
-  const std::int32_t best = nets::most_probable(probabilities);
-  return fmt::format("{},{:.6f},{:.6f}", csv_field(classes[best]), probabilities[best],
+  const std::int32_t best = nets::choose_species(probabilities, min_probability);
+  const std::string species = best == nets::kUnknownSpecies ? std::string(nets::kUnknownSpeciesName)
+                                                            : csv_field(classes[best]);
+  return fmt::format("{},{:.6f},{:.6f}", species, std::ranges::max(probabilities),
                      fmt::join(probabilities, ","));
 }
 
 }  // namespace
 
 void write_predictions(const std::filesystem::path& path, const std::vector<nets::Prediction>& rows,
-                       const std::vector<std::string>& classes, bool with_tree_ids) {
+                       const std::vector<std::string>& classes, bool with_tree_ids,
+                       double min_probability) {
   OutputFile file(path);
   file.write(fmt::format("file,{}points,{},note\n", with_tree_ids ? "tree_id," : "",
                          prediction_columns(classes)));
@@ -38,7 +42,7 @@ void write_predictions(const std::filesystem::path& path, const std::vector<nets
     std::string line = csv_field(row.file);
     if (with_tree_ids) line += "," + row.tree_id;
     file.write(fmt::format("{},{},{},{}\n", line, row.points,
-                           prediction_cells(classes, row.probabilities),
+                           prediction_cells(classes, row.probabilities, min_probability),
                            csv_field(with_flag_names(row.note))));
   }
   file.commit();

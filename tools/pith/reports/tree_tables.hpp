@@ -12,7 +12,8 @@
 namespace pith::tools {
 
 void write_predictions(const std::filesystem::path& path, const std::vector<nets::Prediction>& rows,
-                       const std::vector<std::string>& classes, bool with_tree_ids);
+                       const std::vector<std::string>& classes, bool with_tree_ids,
+                       double min_probability);
 
 /// Each scored scan's true and predicted species.
 std::string scored_scans_as_csv(const nets::Evaluation& evaluation);

@@ -99,7 +99,7 @@ std::vector<nets::Example> Runner::load(const PlannedRow& row, const nets::Model
       return perturbation.apply(std::move(cloud), row.inventory->least_points());
     };
   }
-  if (!model.needs().image) options.data.images.clear();
+  if (!model.needs().takes_image()) options.data.images.clear();
   return nets::load_examples(context_, model, dataset, options, console());
 }
 

@@ -12,10 +12,6 @@
 namespace pith::python {
 namespace {
 
-nb::tuple to_tuple(const nets::Prediction& row) {
-  return nb::make_tuple(to_list(row.probabilities), row.points, to_str(row.note));
-}
-
 /// The fields of Python's Evaluation, with the confusion matrix as lists.
 nb::dict to_dict(const nets::Evaluation& evaluation) {
   const nets::Scores& scores = evaluation.scores;
@@ -66,16 +62,28 @@ class Classifier {
 
   [[nodiscard]] nb::list classes() const { return to_list(loaded_.record.classes); }
 
-  nb::tuple predict_tree(const PointCloud& cloud, const nb::list& images, nb::handle listener) {
+  /// The fields of Python's Validation, or None.
+  [[nodiscard]] nb::object validation() const {
+    const auto& scores = loaded_.record.validation;
+    if (!scores) return nb::none();
+    return nb::make_tuple(scores->accuracy, scores->macro_f1, scores->majority_rate, scores->trees,
+                          to_str(scores->method));
+  }
+
+  nb::tuple predict_tree(const PointCloud& cloud, const nb::list& images, double min_probability,
+                         nb::handle listener) {
+    nets::check_min_probability(min_probability);
     const std::vector<std::string> pictures = to_strings(images);
-    return to_tuple(run(listener, [&](const Callback& callback) {
+    const nets::Prediction row = run(listener, [&](const Callback& callback) {
       return nets::predict_tree(context_, loaded_, cloud, pictures, callback);
-    }));
+    });
+    return to_tuple(row, min_probability);
   }
 
   /// [(id, indices, row)]
   nb::list predict_plot(const PointCloud& plot, const char* tree_id, const nb::list& images,
-                        nb::handle listener) {
+                        double min_probability, nb::handle listener) {
+    nets::check_min_probability(min_probability);
     const std::vector<std::string> orthophotos = to_strings(images);
     const nets::PlotPrediction result = run(listener, [&](const Callback& callback) {
       return nets::predict_plot(context_, loaded_, plot, tree_id, orthophotos, callback);
@@ -85,7 +93,7 @@ class Classifier {
       const auto indices = std::as_bytes(std::span(result.trees[i].indices));
       trees.append(nb::make_tuple(to_str(result.trees[i].name),
                                   nb::bytes(indices.data(), indices.size()),
-                                  to_tuple(result.predictions[i])));
+                                  to_tuple(result.predictions[i], min_probability)));
     }
     return trees;
   }
@@ -101,6 +109,17 @@ class Classifier {
   }
 
  private:
+  /// (species or None, probabilities, points, note)
+  [[nodiscard]] nb::tuple to_tuple(const nets::Prediction& row, double min_probability) const {
+    nb::object species = nb::none();
+    if (!row.error) {
+      const std::int32_t best = nets::choose_species(row.probabilities, min_probability);
+      species = to_str(best == nets::kUnknownSpecies ? std::string(nets::kUnknownSpeciesName)
+                                                     : loaded_.record.classes[best]);
+    }
+    return nb::make_tuple(species, to_list(row.probabilities), row.points, to_str(row.note));
+  }
+
   template <typename Workflow>
   std::invoke_result_t<Workflow, const Callback&> run(nb::handle listener,
                                                       const Workflow& workflow) {
@@ -122,6 +141,7 @@ void bind_model(nb::module_& module) {
       .def("runs_on", &Classifier::runs_on)
       .def("architecture", &Classifier::architecture)
       .def("classes", &Classifier::classes)
+      .def("validation", &Classifier::validation)
       .def("evaluate", &Classifier::evaluate)
       .def("predict_tree", &Classifier::predict_tree)
       .def("predict_plot", &Classifier::predict_plot);

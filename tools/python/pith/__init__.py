@@ -13,7 +13,7 @@ from ._descriptors import eigen_descriptors
 from ._features import FeatureTable, features
 from ._grouping import group, hybrid_pool
 from ._label import Labels, label
-from ._model import Evaluation, Model, Prediction
+from ._model import Evaluation, Model, Prediction, Validation
 from ._native import VERSION as __version__
 from ._neighbours import ball_query, feature_knn, knn
 from ._point_cloud import PointCloud, read, write
@@ -39,6 +39,7 @@ __all__ = [
     "Offsets",
     "PointCloud",
     "Prediction",
+    "Validation",
     "__version__",
     "ball_query",
     "eigen_descriptors",

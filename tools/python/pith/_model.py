@@ -34,7 +34,7 @@ class Prediction:
     """What a model says of one tree: a row of `pith predict`."""
 
     species: str | None
-    """None for a tree of a plot that the model cannot use."""
+    """None for a tree of a plot that the model cannot use; "unknown" below `min_probability`."""
     probabilities: dict[str, float] = field(hash=False)
     """By species, in the model's order; empty if there is no species."""
     points: int
@@ -73,6 +73,19 @@ class Evaluation:
     """How many more scans could not be scored."""
     modality_weights: dict[str, float] = field(repr=False)
     """The mean weight of each kind of input; empty unless the model weighs its inputs."""
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The scores that a model's file records, on trees that the model was not fitted to."""
+
+    accuracy: float
+    macro_f1: float
+    majority_rate: float
+    """The accuracy of always guessing the commonest species."""
+    trees: int
+    method: str
+    """How the trees were held out, in words."""
 
 
 def _numbered(tree_id: Array) -> tuple[list[int], NDArray[np.int64]]:
@@ -139,6 +152,13 @@ class Model:
         return list(self._classes)
 
     @property
+    def validation(self) -> Validation | None:
+        """None for an older file, and if no tree could be held out."""
+        with self._classifier() as classifier:
+            fields = classifier.validation()
+        return None if fields is None else Validation(*fields)
+
+    @property
     def runs_on(self) -> str:
         """Its back end, such as "cuda (NVIDIA T4)"; and if "auto" refused a GPU, why."""
         with self._classifier() as classifier:
@@ -155,6 +175,7 @@ class Model:
         *,
         tree_id: None = None,
         image: Path | Iterable[Path] | None = None,
+        min_probability: float = 0.0,
         units: str | None = None,
         up: Axis | None = None,
         keep_all_points: bool | None = None,
@@ -168,6 +189,7 @@ class Model:
         *,
         tree_id: str | NDArray[Any],
         image: Path | Iterable[Path] | None = None,
+        min_probability: float = 0.0,
         units: str | None = None,
         up: Axis | None = None,
         keep_all_points: bool | None = None,
@@ -180,6 +202,7 @@ class Model:
         *,
         tree_id: str | NDArray[Any] | None = None,
         image: Path | Iterable[Path] | None = None,
+        min_probability: float = 0.0,
         units: str | None = None,
         up: Axis | None = None,
         keep_all_points: bool | None = None,
@@ -196,6 +219,7 @@ class Model:
                 `pith predict`, where 0 means none too if its points surround the other trees.
             image: For a model that looks at crowns: orthophotos, or one tree's own picture. By
                 default, the picture that has the name of the cloud's file.
+            min_probability: A tree whose likeliest species is less probable gets "unknown".
             units, up, keep_all_points: As for `read`.
         """
         bare = attributes is None and not isinstance(cloud, (PointCloud, str, bytes, os.PathLike))
@@ -212,16 +236,16 @@ class Model:
             cloud = PointCloud(cloud, units=units, up=up, keep_all_points=keep_all_points)
         if attributes is not None or not isinstance(cloud, PointCloud):
             cloud = PointCloud(cloud, attributes)
-        pictures = files(image)
+        pictures, least = files(image), float(min_probability)
 
         with self._classifier() as classifier:
             if tree_id is None:
-                row = classifier.predict_tree(cloud._cloud, pictures, Listener())
+                row = classifier.predict_tree(cloud._cloud, pictures, least, Listener())
                 prediction = self._prediction(row, bare)
                 if prediction.species is None:
                     raise ValueError(source + prediction.note)
                 return prediction
-            trees = classifier.predict_plot(cloud._cloud, tree_id, pictures, Listener())
+            trees = classifier.predict_plot(cloud._cloud, tree_id, pictures, least, Listener())
         return [
             self._prediction(
                 row,
@@ -258,13 +282,12 @@ class Model:
         return Evaluation(classes=self.classes, **scores)
 
     def _prediction(
-        self, row: tuple[list[float], int, str], bare: bool, **place: Any
+        self, row: tuple[str | None, list[float], int, str], bare: bool, **place: Any
     ) -> Prediction:
-        values, points, note = row
+        species, values, points, note = row
         if bare and "the model needs; the file has" in note:
             note += '; with an array of points, pass `attributes`, as in {"intensity": values}'
         probabilities = dict(zip(self._classes, values, strict=False))
-        species = max(probabilities, key=probabilities.__getitem__, default=None)
         return Prediction(species, probabilities, points, note, **place)
 
     def _keep_to(self, classifier: _native.Classifier) -> None:

@@ -11,7 +11,7 @@ from ._batches import Batch
 from ._workflow import Listener
 
 _Link: TypeAlias = tuple[Any, int, int, Any, type | None]
-_Row: TypeAlias = tuple[list[float], int, str]
+_Row: TypeAlias = tuple[str | None, list[float], int, str]
 
 VERSION: str
 KERNELS_ONLY: bool
@@ -147,12 +147,19 @@ class Classifier:
     def runs_on(self) -> str: ...
     def architecture(self) -> str: ...
     def classes(self) -> list[str]: ...
+    def validation(self) -> tuple[float, float, float, int, str] | None: ...
     def evaluate(
         self, dataset: bytes, options: dict[str, Any], listener: Listener, /
     ) -> dict[str, Any]: ...
     def predict_tree(
-        self, cloud: PointCloud, images: list[bytes], listener: Listener, /
+        self, cloud: PointCloud, images: list[bytes], min_probability: float, listener: Listener, /
     ) -> _Row: ...
     def predict_plot(
-        self, plot: PointCloud, tree_id: str, images: list[bytes], listener: Listener, /
+        self,
+        plot: PointCloud,
+        tree_id: str,
+        images: list[bytes],
+        min_probability: float,
+        listener: Listener,
+        /,
     ) -> list[tuple[str, bytes, _Row]]: ...

@@ -237,12 +237,17 @@ def test_a_few_trees_without_intensity_cost_only_themselves(pith, trees, model, 
     assert blank == list(map(str, odd)) and len(odd) == 2
 
     result = pith("train", folder, "--folds", 3, "--json", "-o", tmp_path / "model", *QUICK)
-    assert np.sum(json.loads(result.stdout)["repeats"][0]["confusion"]) == 16
+    assert np.sum(json.loads(result.stdout)["repeats"][0]["confusion"]) == 18
+    assert "2 of 18 trees have no intensity" in result.stderr
     assert b"brightness_p10" in (tmp_path / "model").read_bytes()
     network = pith(
         "train", folder, "-o", tmp_path / "net", *SMALL_NETWORK, "channels=xyz,intensity"
     )
     scored = pith("evaluate", model, folder, "--json", *QUICK)
+    assert json.loads(scored.stdout)["left_out"] == 0
+    assert "in 2 of 18 scans" in scored.stderr and "named without intensity" in scored.stderr
+    result = pith("train", folder, "-o", tmp_path / "one", "--set", "fallbacks=no", *QUICK)
+    scored = pith("evaluate", tmp_path / "one", folder, "--json", *QUICK)
     assert json.loads(scored.stdout)["left_out"] == 2
     for path in odd:
         assert all(f"left out {path}" in run.stderr for run in (result, network, scored))

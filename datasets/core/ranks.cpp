@@ -73,7 +73,7 @@ void Ranks::compare_states(double own, const Error* failure) {
   const bool all_alike = std::ranges::count(states, own) == count_;
   const auto first_failed = static_cast<int>(std::ranges::find(states, kFailed) - states.begin());
   if (first_failed < count_) {
-    ErrorCode code = failure != nullptr ? failure->code() : ErrorCode{};
+    ErrorCode code = failure != nullptr ? failure->code() : ErrorCode::io_failure;
     std::string text = failure != nullptr ? failure->what() : "";
     broadcast_bytes({reinterpret_cast<char*>(&code), sizeof(code)}, first_failed);
     broadcast(text, first_failed);

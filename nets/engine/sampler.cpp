@@ -92,7 +92,7 @@ Indices Sampler::pick(Engine& engine, const Clouds& clouds, std::int32_t count) 
   const std::int64_t before = by_place ? engine.shard().first : 0;
   const std::int64_t run =
       by_place && engine.views_per_tree() > 0 ? engine.views_per_tree() : batch;
-  const Indices indices = engine.allocate<std::int32_t>((before + batch) * count, 1);
+  Indices indices = engine.allocate<std::int32_t>((before + batch) * count, 1);
   const Matrix means = averages() ? engine.allocate((before + run) * count, 3) : Matrix();
   if (before > 0) {
     (*this)(engine.context(), after_empty_clouds(engine, clouds, before), count, indices.span(),

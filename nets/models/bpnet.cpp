@@ -8,6 +8,7 @@
 #include <pith/datasets/core/draws.hpp>
 #include <pith/nets/engine/losses.hpp>
 #include <pith/nets/engine/optimiser.hpp>
+#include <pith/nets/engine/worker.hpp>
 #include <pith/nets/layers/dense.hpp>
 #include <pith/nets/learners/genetic.hpp>
 #include <pith/nets/models/architecture.hpp>
@@ -89,7 +90,8 @@ class BpNet final : public FeatureClassifier {
  public:
   BpNet(Context& context, const Settings& settings, int classes)
       : FeatureClassifier(context, settings, classes),
-        engine_(context),
+        host_(host_context(context, context.threads())),
+        engine_(host_),
         epochs_(settings[kEpochs]),
         batch_(settings[kBatch]),
         folds_(settings[kTuningFolds]),
@@ -180,6 +182,7 @@ class BpNet final : public FeatureClassifier {
     return network;
   }
 
+  Context host_;  ///< The MLP is too small for a GPU, where each step would wait for its batch.
   Engine engine_;
   int epochs_;
   int batch_;

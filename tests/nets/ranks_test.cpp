@@ -87,6 +87,9 @@ TEST(Ranks, ExchangeExamplesWhole) {
     Example made{{}, 10U + i, i, 20U + i, {1, 2, 3, float(i)}, "tree " + std::to_string(i), "why"};
     made.inputs.set("points", std::vector<float>(6, i), {2, 3});
     made.inputs.set("none", std::vector<std::int64_t>());
+    made.tree = "oak";
+    made.group = "plot";
+    made.thinned.push_back({made.inputs});
     return made;
   };
   const auto exchange = [&](Ranks& ranks) {
@@ -96,7 +99,9 @@ TEST(Ranks, ExchangeExamplesWhole) {
     for (int i = 0; i < 4; ++i) {
       const Example wanted = example(i);
       EXPECT_THAT(all[i], testing::FieldsAre(wanted.inputs, wanted.identity, i, wanted.photo,
-                                             wanted.summary, wanted.name, wanted.unusable));
+                                             wanted.summary, wanted.name, wanted.unusable, "oak",
+                                             "plot", testing::SizeIs(1)));
+      EXPECT_EQ(all[i].thinned.at(0).inputs, wanted.inputs);
     }
   };
   EXPECT_THAT(run_on_ranks(3, exchange), Each(""));

@@ -92,7 +92,7 @@ pith_add_part(datasets survey_outputs
     surveys/outputs/report/canopy_picture.cpp surveys/outputs/report/crown_sample.cpp
     surveys/outputs/report/markup.cpp surveys/outputs/report/tree_counts.cpp
   PUBLIC pith_datasets_io
-  PRIVATE pith_datasets_images pith_datasets_gdal pith_gdal_headers pith_kernels_headers)
+  PRIVATE pith_datasets_gdal pith_gdal_headers pith_kernels_headers)
 target_include_directories(pith_datasets_survey_outputs PRIVATE
   ${CMAKE_CURRENT_BINARY_DIR}/report_page)
 pith_compile_quickly(-O1 SOURCES

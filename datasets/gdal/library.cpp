@@ -125,6 +125,17 @@ std::string_view MemoryFile::bytes() const {
   return {reinterpret_cast<const char*>(data), data == nullptr ? 0 : size};
 }
 
+std::string deflate(std::string_view bytes) {
+  std::string out(bytes.size() + bytes.size() / 8 + 1024, '\0');
+  std::size_t size = 0;
+  if (functions().CPLZLibDeflate(bytes.data(), bytes.size(), 1, out.data(), out.size(), &size) ==
+      nullptr) {
+    throw Error(ErrorCode::out_of_memory, "GDAL cannot compress");
+  }
+  out.resize(size);
+  return out;
+}
+
 std::string export_wkt(OGRSpatialReferenceH system, std::string_view format) {
   const Scope gdal;
   const std::string option = fmt::format("FORMAT={}", format);

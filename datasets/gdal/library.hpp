@@ -130,6 +130,9 @@ class MemoryFile {
   std::string given_bytes_;
 };
 
+/// In zlib's format, at the quickest setting. Threads may call it at once.
+std::string deflate(std::string_view bytes);
+
 /// `format` is "WKT1" or "WKT2". Empty if that form cannot express the system.
 std::string export_wkt(OGRSpatialReferenceH system, std::string_view format);
 

@@ -295,6 +295,7 @@ def test_a_tree_gets_its_own_pixels_from_several_photos(label, tmp_path):
         ([(y, x, *rest) for x, y, *rest in FEW], "x and y seem to be swapped"),
         ([(*stem[:3], 1) for stem in FEW], r"no stem matches a crown \(3 under.*check"),
         ([FEW[0], FEW[2]], 'one species, "Fagus".*check `species_column`'),
+        ([(x, y, "", height) for x, y, _, height in FEW], "names no species in any row"),
         ([], "lists no stems"),
     ],
 )

@@ -155,16 +155,22 @@ class Labeller {
     for (MeasuredStem& stem : stems_) stem.height *= unit.metres;
   }
 
-  [[nodiscard]] std::size_t count_matched(const FieldPlot& plot,
-                                          const std::vector<Match>& matches) const {
-    return std::ranges::count_if(plot.members, [&](std::size_t i) {
-      return matches[i].kind == Kind::matched && stems_[i].species >= 0;
-    });
+  [[nodiscard]] PlotFit fit_of(const FieldPlot& plot) const {
+    PlotFit fit;
+    for (const std::size_t i : plot.members) {
+      if (outcome_of(i) != StemOutcome::matched) continue;
+      const double metres = distance(stems_[i].place, top_of(crowns_[*matches_[i].crown]));
+      fit.distance += (metres - fit.distance) / static_cast<double>(++fit.matched);
+    }
+    return fit;
   }
 
   void shift_plots_and_match() {
     constexpr std::size_t kStemsToJudgeFit = 15;
-    const std::vector<Match> unshifted = match_stems(stems_, crowns_);
+    matches_ = match_stems(stems_, crowns_);
+    std::vector<PlotFit> unshifted;
+    unshifted.reserve(plots_.size());
+    for (const FieldPlot& plot : plots_) unshifted.push_back(fit_of(plot));
     shifts_.resize(plots_.size());
     formats::parallel_for(plots_.size(), options_.threads, [&](std::size_t p) {
       std::vector<MeasuredStem> stems;
@@ -184,8 +190,7 @@ class Labeller {
         unfitting.push_back(plot.name);
       }
       if (verdict != Verdict::shifted) continue;
-      labels_.shifts.push_back({plot.name, shift[0], shift[1], count_matched(plot, unshifted),
-                                count_matched(plot, matches_)});
+      labels_.shifts.push_back({plot.name, shift[0], shift[1], unshifted[p], fit_of(plot)});
     }
     labels_.plots = plots_.size();
     if (unfitting.empty()) return;

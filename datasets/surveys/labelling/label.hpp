@@ -40,12 +40,17 @@ inline constexpr std::array<std::string_view, 8> kStemOutcomes{
     "matched",  "under another crown", "ambiguous",  "dead", "outside",
     "no crown", "no species",          "no position"};
 
+struct PlotFit {
+  std::size_t matched = 0;
+  double distance = 0;  ///< The mean metres from a matched stem to its top.
+};
+
 struct PlotShift {
   std::string plot;
   double east = 0;  ///< In metres, like `north`.
   double north = 0;
-  std::size_t matched_before = 0;
-  std::size_t matched_after = 0;
+  PlotFit before = {};
+  PlotFit after = {};
 };
 
 struct Labels {

@@ -104,6 +104,10 @@ class StemReader {
     find_thousands_mark();
     for (const StemTable::Row& row : table_.rows) inventory_.stems.push_back(stem_in(row));
     if (inventory_.stems.empty()) bad_data("{}: lists no stems", inventory_.source);
+    if (species_.empty()) {
+      bad_data("{}: the column {} names no species in any row; check `species_column`",
+               inventory_.source, name_of(columns_.species));
+    }
     inventory_.has_height_unit |= height_.unit.has_value();
     inventory_.crs = options_.crs.empty() ? table_.crs : given_crs(options_.crs);
     // A GIS file's system is that of its geometry, and not of a column called longitude.

@@ -7,10 +7,8 @@
 #include <pith/datasets/surveys/outputs/geotiff.hpp>
 
 #include <algorithm>
-#include <array>
 #include <bit>
 #include <cmath>
-#include <cstring>
 #include <limits>
 #include <map>
 #include <string>
@@ -70,17 +68,10 @@ std::vector<std::uint8_t> predicted(const std::vector<float>& values, std::size_
 
 // With its leader and trailer.
 std::string compressed(const std::vector<float>& values, int side) {
-  constexpr int kFastest = 1;
   const std::vector<std::uint8_t> bytes = predicted(values, side);
-  std::string block(bytes.size() + bytes.size() / 8 + 1024, '\0');
-  std::size_t size = 0;
-  if (gdal::functions().CPLZLibDeflate(bytes.data(), bytes.size(), kFastest, &block[kLeaderBytes],
-                                       block.size() - kLeaderBytes, &size) == nullptr) {
-    throw Error(ErrorCode::out_of_memory, "cannot compress a tile of the raster");
-  }
-  formats::store(block.data(), static_cast<std::uint32_t>(size));
-  block.resize(kLeaderBytes + size);
-  return block + block.substr(block.size() - kTrailerBytes);
+  const std::string block = gdal::deflate(bytes_of(bytes.data(), bytes.size()));
+  const auto size = static_cast<std::uint32_t>(block.size());
+  return std::string(bytes_of(&size)) + block + block.substr(size - kTrailerBytes);
 }
 
 // The raster or one of its overviews.

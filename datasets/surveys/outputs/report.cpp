@@ -145,7 +145,10 @@ void Report::warn(std::string warning) { state_->text.warnings.push_back(std::mo
 
 void Report::commit() {
   State& state = *state_;
-  const ReportText& text = state.text;
+  ReportText& text = state.text;
+  if (!text.classes.empty() && text.scores.empty()) {
+    text.scores = {{"Accuracy", "not known: the model’s file holds no validation scores"}};
+  }
   std::map<std::string_view, std::string> places{
       {"title", escaped(text.title)},
       {"style", std::string(page_css)},

@@ -19,10 +19,12 @@ void print_shifts(const labelling::Labels& labels) {
   fmt::print("{} of {} field plot(s) shifted to fit the crowns\n", labels.shifts.size(),
              labels.plots);
   for (const labelling::PlotShift& shift : labels.shifts) {
-    fmt::print("  {}: shifted {:.1f} m {} and {:.1f} m {}; {} stems match, and {} did before\n",
-               printable(shift.plot), std::abs(shift.east), shift.east < 0 ? "west" : "east",
-               std::abs(shift.north), shift.north < 0 ? "south" : "north", shift.matched_after,
-               shift.matched_before);
+    fmt::print(
+        "  {}: shifted {:.1f} m {} and {:.1f} m {}; {} stems match, {:.1f} m from their tops "
+        "(before: {}, {:.1f} m)\n",
+        printable(shift.plot), std::abs(shift.east), shift.east < 0 ? "west" : "east",
+        std::abs(shift.north), shift.north < 0 ? "south" : "north", shift.after.matched,
+        shift.after.distance, shift.before.matched, shift.before.distance);
   }
 }
 

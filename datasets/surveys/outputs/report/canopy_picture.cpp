@@ -8,7 +8,7 @@
 
 #include <fmt/core.h>
 
-#include <pith/datasets/io/images/image_file.hpp>
+#include <pith/datasets/gdal/library.hpp>
 #include <pith/datasets/surveys/outputs/raster_tiles.hpp>
 #include <pith/datasets/surveys/outputs/report/markup.hpp>
 
@@ -53,22 +53,39 @@ int canopy_top(const std::vector<RasterTile>& tiles) {
   return top;
 }
 
+std::string big_endian(std::uint32_t value) {
+  return {static_cast<char>(value >> 24), static_cast<char>(value >> 16),
+          static_cast<char>(value >> 8), static_cast<char>(value)};
+}
+
+std::string png_chunk(std::string_view type, const std::string& content) {
+  const std::string checked = std::string(type) + content;
+  std::uint32_t crc = ~0U;
+  for (const unsigned char byte : checked) {
+    crc ^= byte;
+    for (int bit = 0; bit < 8; ++bit) crc = crc >> 1 ^ (crc % 2 * 0xEDB88320U);
+  }
+  return big_endian(content.size()) + checked + big_endian(~crc);
+}
+
+// In grey, with 0 as transparent. encode_png() would take ten times as long.
 std::string png_of(const RasterTile& tile, int width, int height, float white_height) {
   // Few shades compress well. page.css shows the same range in the legend.
   constexpr float kShades = 50;
-  constexpr float kDarkest = 40;
-  constexpr float kShadeStep = 4;
-  Image image({.width = width, .height = height, .channels = 2});
+  constexpr int kDarkest = 40;
+  constexpr int kShadeStep = 4;
+  std::string rows(static_cast<std::size_t>(height) * (1 + width), '\0');  // Each after its filter.
   for (int y = 0; y < height; ++y) {
     for (int x = 0; x < width; ++x) {
       const float value = tile.values[y * kSide + x];
       if (std::isnan(value)) continue;
       const int shade = static_cast<int>(std::clamp(value / white_height, 0.F, 1.F) * kShades);
-      image.at(x, y, 0) = kDarkest + kShadeStep * shade;
-      image.at(x, y, 1) = 255;
+      rows[y * (1 + width) + 1 + x] = static_cast<char>(kDarkest + kShadeStep * shade);
     }
   }
-  return encode_png(image);
+  const std::string header = big_endian(width) + big_endian(height) + std::string("\10\0\0\0\0", 5);
+  return "\x89PNG\r\n\x1A\n" + png_chunk("IHDR", header) + png_chunk("tRNS", std::string(2, '\0')) +
+         png_chunk("IDAT", gdal::deflate(rows)) + png_chunk("IEND", "");
 }
 
 }  // namespace

@@ -11,9 +11,9 @@
 namespace pith::survey {
 namespace {
 
-// Nine colours along the viridis scale.
+// Nine colours along the viridis scale, without its darkest, which the ground would hide.
 constexpr std::array<std::uint32_t, 9> kHeightColours{
-    0x440154, 0x472D7B, 0x3B528B, 0x2C728E, 0x21918C, 0x28AE80, 0x5EC962, 0xADDC30, 0xFDE725};
+    0x414487, 0x355F8D, 0x2A788E, 0x21918C, 0x22A884, 0x44BF70, 0x7AD151, 0xBDDF26, 0xFDE725};
 
 // A bar for each metre. The last bar takes all taller trees.
 std::string histogram(const TreeGroup& group, std::size_t metres) {

@@ -52,3 +52,8 @@ pith_add_program(bench_features
   SOURCES features.cpp
   LIBRARIES pith_bench_harness pith_nets_workflows)
 pith_compile_quickly(-Og TARGETS bench_features)
+
+pith_add_program(bench_survey
+  SOURCES survey.cpp
+  LIBRARIES pith_bench_harness pith_datasets_survey_tiles pith_datasets_synthetic_set)
+pith_compile_quickly(-O1 TARGETS bench_survey)

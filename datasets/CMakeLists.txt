@@ -134,7 +134,9 @@ pith_add_part(datasets survey_steps
 pith_add_part(datasets survey_tiles
   SOURCES
     surveys/ground.cpp surveys/segment.cpp surveys/tiles/bins.cpp surveys/tiles/block_notes.cpp
-    surveys/tiles/classify_trees.cpp surveys/tiles/find_trees.cpp surveys/tiles/height_rasters.cpp
+    surveys/tiles/classify_trees.cpp surveys/tiles/find_trees.cpp
+    surveys/tiles/given_trees.cpp surveys/tiles/tallies.cpp
+    surveys/tiles/height_rasters.cpp
     surveys/tiles/inputs.cpp surveys/tiles/plan.cpp surveys/tiles/point_index.cpp
     surveys/tiles/point_results.cpp surveys/tiles/sections.cpp surveys/tiles/survey_folder.cpp
     surveys/tiles/survey_run.cpp surveys/tiles/terrain_block.cpp surveys/tiles/tree_ids.cpp

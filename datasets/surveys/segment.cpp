@@ -107,8 +107,8 @@ std::optional<SurveyResult> segment_survey(const Context& context,
   const Share shard = is_shard ? parse_shard(options.shard) : Share{};
   if (is_shard && options.merge)
     fail(ErrorCode::invalid_argument, "`shard` and `merge` exclude each other");
-  const bool only_classifies =
-      classifier != nullptr && inputs.size() == 1 && is_finished_survey(inputs.front());
+  const bool only_classifies = classifier != nullptr && options.tree_id.empty() &&
+                               inputs.size() == 1 && is_finished_survey(inputs.front());
   const fs::path segmented = only_classifies ? inputs.front() : "";
   const Inputs files(
       only_classifies ? list_tiles({segmented / "points"}, segmented) : list_tiles(inputs, output),

@@ -30,6 +30,8 @@ struct SurveyOptions {
   bool resume = false;   ///< Keeps the finished work of an earlier run.
   bool skip_bad = false;
   ReadOptions reading = {};
+  /// With a classifier: the files are segmented already, and this attribute holds the trees' ids.
+  std::string tree_id = {};
 
   /// "I/N" finds the trees of the Ith of N parts of the survey, and writes no outputs.
   std::string shard = {};

@@ -43,24 +43,22 @@ survey::TreeSpecies species_of(Prediction prediction, const std::vector<std::str
 
 }  // namespace
 
-std::optional<survey::SurveyResult> map_survey(const Context& context, const LoadedModel& loaded,
-                                               const fs::path& model,
+std::optional<survey::SurveyResult> map_survey(Context& context, const fs::path& model,
                                                const std::vector<std::string>& inputs,
                                                const fs::path& output, const MapOptions& options,
                                                const Callback& callback) {
   check_min_probability(options.min_probability);
+  const LoadedModel loaded = load_model(context, model);
   if (loaded.model->needs().image && options.images.empty()) {
-    detail::reject(model.native() +
-                   ": this model needs a photo of each crown; give orthophotos with `image`");
+    detail::reject("the model needs a photo of each crown; give orthophotos with `image`");
   }
   const ModelRecord& record = loaded.record;
-  survey::Classifier classifier{
-      record.classes,
-      identity_of(model, options),
-      {{"Model", fmt::format("{} ({})", model.filename().native(), record.architecture)}},
-      scores_of(record),
-      {},
-      {}};
+  survey::Classifier classifier{record.classes,
+                                identity_of(model, options),
+                                {{"Model", record.architecture}},
+                                scores_of(record),
+                                {},
+                                {}};
   if (options.min_probability > 0)
     classifier.settings.emplace_back("Least probability",
                                      fmt::format("{}", options.min_probability));

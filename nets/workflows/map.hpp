@@ -7,7 +7,6 @@
 #include <vector>
 
 #include <pith/datasets/surveys/segment.hpp>
-#include <pith/nets/files/model_file.hpp>
 
 namespace pith::nets {
 
@@ -18,10 +17,7 @@ struct MapOptions {
 };
 
 /// survey::segment_survey(), with a species for each tree.
-///
-/// @param model  The file that `loaded` is from.
-std::optional<survey::SurveyResult> map_survey(const Context& context, const LoadedModel& loaded,
-                                               const std::filesystem::path& model,
+std::optional<survey::SurveyResult> map_survey(Context& context, const std::filesystem::path& model,
                                                const std::vector<std::string>& inputs,
                                                const std::filesystem::path& output,
                                                const MapOptions& options,

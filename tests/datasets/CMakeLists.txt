@@ -42,3 +42,7 @@ pith_add_test(synthetic_tree_test
 pith_add_program(outputs_probe
   SOURCES surveys/outputs/outputs_probe.cpp LIBRARIES pith_datasets_survey_outputs)
 target_compile_options(outputs_probe PRIVATE -O1)
+
+pith_add_test(survey_steps_test
+  SOURCES surveys/steps_test.cpp
+  LIBRARIES pith_datasets_survey_steps)

@@ -18,8 +18,8 @@ pith_compile_options(pith_python)
 target_compile_definitions(pith_python PRIVATE
   PITH_VERSION="${PROJECT_VERSION}" PITH_KERNELS_ONLY=$<BOOL:${PITH_KERNELS_ONLY}>)
 if(NOT PITH_KERNELS_ONLY)
-  target_sources(pith_python PRIVATE native/model.cpp native/point_cloud.cpp native/workflow.cpp)
-  target_sources(pith_python PRIVATE native/label.cpp)
+  target_sources(pith_python PRIVATE
+    native/label.cpp native/model.cpp native/point_cloud.cpp native/survey.cpp native/workflow.cpp)
   target_link_libraries(pith_python PRIVATE pith::nets pith::datasets)
 endif()
 target_link_libraries(pith_python PRIVATE

@@ -39,6 +39,12 @@ struct Run {
   [[nodiscard]] Box box() const { return Box::square(column, row, kBin); }
 };
 
+inline Box box_of(const std::vector<Run>& runs) {
+  Box box;
+  for (const Run& run : runs) box = box | run.box();
+  return box;
+}
+
 /// A point that is not finite, or that lies off any map of the Earth, is in no bin.
 struct Bins {
   std::vector<Run> runs;

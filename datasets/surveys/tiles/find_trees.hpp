@@ -13,10 +13,7 @@ namespace pith::survey {
 TileTrees find_trees(Context& context, const PointIndex& index, const Squares& blocks,
                      const Box& tile, CrownMethod method);
 
-/// The trees of a finished survey whose tops lie in a tile, with their points by the attribute
-/// treeID.
-///
-/// @param nearby  At least those trees.
-TileTrees recover_trees(const PointIndex& index, std::vector<SurveyTree> nearby, const Box& tile);
+/// The part of a canopy model that a tile stores.
+Heights canopy_in(const Canopy& canopy, const PointIndex& index, const Box& tile);
 
 }  // namespace pith::survey

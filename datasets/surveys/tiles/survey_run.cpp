@@ -9,10 +9,10 @@
 #include <pith/datasets/core/failure.hpp>
 #include <pith/datasets/io/added_attribute.hpp>
 #include <pith/datasets/surveys/outputs/geotiff.hpp>
-#include <pith/datasets/surveys/outputs/tree_layers.hpp>
 #include <pith/datasets/surveys/tiles/block_notes.hpp>
 #include <pith/datasets/surveys/tiles/classify_trees.hpp>
 #include <pith/datasets/surveys/tiles/find_trees.hpp>
+#include <pith/datasets/surveys/tiles/given_trees.hpp>
 #include <pith/datasets/surveys/tiles/height_rasters.hpp>
 #include <pith/datasets/surveys/tiles/point_results.hpp>
 #include <pith/datasets/surveys/tiles/tree_outputs.hpp>
@@ -68,7 +68,7 @@ Digest SurveyRun::settings() const {
   Digest digest;
   digest.add(static_cast<std::uint64_t>(options_.ground))
       .add(static_cast<std::uint64_t>(options_.method));
-  if (classifier_ != nullptr) digest.add(classifier_->identity);
+  if (classifier_ != nullptr) digest.add(classifier_->identity).add(options_.tree_id);
   if (!segmented_.empty()) digest.add(identity_of(segmented_ / "trees.gpkg"));
   return digest;
 }
@@ -88,6 +88,8 @@ std::vector<std::size_t> SurveyRun::all_files() const {
 std::vector<std::string> SurveyRun::classes() const {
   return classifier_ != nullptr ? classifier_->classes : std::vector<std::string>();
 }
+
+bool SurveyRun::segments() const { return segmented_.empty() && options_.tree_id.empty(); }
 
 bool SurveyRun::is_in_place() const {
   std::error_code ignored;
@@ -139,26 +141,17 @@ void SurveyRun::find_trees(const std::vector<Square>& tiles) {
   find_terrain(blocks);
 
   work_through(context_, left, "tiles", callback_, [&](const Square& tile, Context& own) {
-    TileTrees found;
-    if (segmented_.empty()) {
-      found = survey::find_trees(own, index_, blocks_, tile.box, options_.method);
-    } else {
-      const auto on_map = [&](std::int64_t length) {
-        return static_cast<double>(length) / inputs_.units.horizontal;
-      };
-      const Box box = tile.box.grown(kMetre);
-      found = recover_trees(
-          index_,
-          StoredTrees(segmented_ / "trees.gpkg")
-              .within({on_map(box.x0), on_map(box.y0), on_map(box.x1), on_map(box.y1)}),
-          tile.box);
-    }
+    TileTrees found =
+        !segmented_.empty() ? recover_trees(index_, segmented_ / "trees.gpkg", tile.box)
+        : segments()        ? survey::find_trees(own, index_, blocks_, tile.box, options_.method)
+                            : trees_by_id(own, index_, blocks_, tile.box, options_.tree_id);
     if (classifier_ != nullptr) classify_trees(own, index_, *classifier_, found);
     found.store(index_, tile.path);
   });
 }
 
 void SurveyRun::number_trees() {
+  if (!options_.tree_id.empty()) check_given_ids(tiles_, options_.tree_id);
   if (classifier_ != nullptr) check_some_species(tiles_);
   store_tree_numbers(tiles_, inputs_.units, classes());
   if (!is_in_place()) folder_.withdraw_results();
@@ -171,7 +164,7 @@ std::vector<std::string> SurveyRun::write_point_file(std::size_t file, int threa
     PointIndex::Part part = index_.take_part(file, source, number);
     std::vector<std::string> warnings;
     const std::vector<TreeNumbers> trees = trees_of(index_, tiles_, part);
-    if (segmented_.empty()) {
+    if (segments()) {
       const std::vector<PointHeight> heights = heights_of(index_, blocks_, part);
       set_classes(part.cloud, heights);
       add_attribute(part.cloud, {"height_above_ground", in_metres(heights)},
@@ -245,7 +238,9 @@ SurveyRecord SurveyRun::describe() const {
       {"Points", std::to_string(record.result.points)},
       {"Coordinate system", name_of(inputs_.crs)},
       {"Ground", notes.ground},
-      {"Crowns", std::string(kCrownMethodNames[static_cast<std::size_t>(options_.method)])}};
+      {"Crowns", segments()
+                     ? std::string(kCrownMethodNames[static_cast<std::size_t>(options_.method)])
+                     : "given by the attribute " + options_.tree_id}};
   return record;
 }
 

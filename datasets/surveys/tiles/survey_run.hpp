@@ -40,6 +40,7 @@ class SurveyRun {
  private:
   [[nodiscard]] Digest settings() const;
   [[nodiscard]] std::vector<std::string> classes() const;
+  [[nodiscard]] bool segments() const;
   [[nodiscard]] bool is_in_place() const;
   [[nodiscard]] std::filesystem::path points_path(std::size_t file) const;
   std::vector<std::string> write_point_file(std::size_t file, int threads);

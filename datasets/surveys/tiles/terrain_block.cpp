@@ -19,12 +19,6 @@ enum Section : std::uint64_t { kSummary = 0, kTerrain = 1, kHighest = 3, kPartsH
 // The cloth is stiff over a few metres only, and costs most, so it takes less of the margin.
 constexpr std::int64_t kClothMargin = 16 * kMetre;
 
-Box box_of(const std::vector<Run>& runs) {
-  Box box;
-  for (const Run& run : runs) box = box | run.box();
-  return box;
-}
-
 // The block's window, reduced to what the ground filters need.
 struct LowestPoints {
   CellPoints all;

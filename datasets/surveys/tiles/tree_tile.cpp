@@ -49,6 +49,16 @@ void code(Coder& coder, T& value) {
 
 }  // namespace
 
+void TileTrees::keep_if(const std::function<bool(const SurveyTree&)>& keep) {
+  std::vector<std::int32_t> new_labels = {0};
+  std::int32_t kept = 0;
+  for (const SurveyTree& tree : trees) new_labels.push_back(keep(tree) ? ++kept : 0);
+  if (std::erase_if(trees, std::not_fn(keep)) == 0) return;
+  for (std::vector<std::int32_t>& of_run : labels) {
+    for (std::int32_t& label : of_run) label = new_labels[label];
+  }
+}
+
 void TileTrees::store(const PointIndex& index, const std::filesystem::path& path) const {
   SectionWriter writer(path);
   Encoder encoder;

@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -18,6 +19,8 @@ struct TileTrees {
   std::vector<std::vector<std::int32_t>> labels;
   Heights canopy;  ///< Of the tile alone.
 
+  /// Drops the other trees, and their points' labels.
+  void keep_if(const std::function<bool(const SurveyTree&)>& keep);
   void store(const PointIndex& index, const std::filesystem::path& path) const;
 };
 

@@ -107,11 +107,11 @@ class SurveyCommand : public Command {
 
   std::vector<std::string> inputs_;
   std::string output_;
+  survey::SurveyOptions options_;
 
  private:
   std::string ground_ = "auto";
   std::string method_ = "watershed";
-  survey::SurveyOptions options_;
 };
 
 class SegmentCommand final : public SurveyCommand {
@@ -140,14 +140,15 @@ class MapCommand final : public SurveyCommand {
          {"INPUT", &inputs_, "The survey's tiles, folders of them, or a folder from pith segment",
           true},
          orthophoto_argument(data_),
+         {"--tree-id", &options_.tree_id,
+          "The tiles are segmented already, and this attribute tells trees apart"},
          {"--min-probability", &min_probability_,
           "Answer \"unknown\" below this probability, from 0 to 1"}});
   }
 
   void run(const CommonOptions& common) override {
     Context context = common.make_context();
-    const nets::LoadedModel loaded = nets::load_model(context, model_);
-    print(nets::map_survey(context, loaded, model_, inputs_, output_,
+    print(nets::map_survey(context, model_, inputs_, output_,
                            {options(common), data_.images, min_probability_}, console()));
   }
 

@@ -14,6 +14,7 @@ namespace nb = nanobind;
 void bind_ops(nb::module_& module);
 void bind_point_cloud(nb::module_& module);
 void bind_label(nb::module_& module);
+void bind_surveys(nb::module_& module);
 void bind_model(nb::module_& module);
 void bind_workflows(nb::module_& module);
 

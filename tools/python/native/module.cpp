@@ -49,6 +49,7 @@ void bind(nb::module_& module) {
 #if !PITH_KERNELS_ONLY
   bind_point_cloud(module);
   bind_label(module);
+  bind_surveys(module);
   bind_model(module);
   bind_workflows(module);
 #endif

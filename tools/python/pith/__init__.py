@@ -27,6 +27,7 @@ from ._sampling import (
     random_sample,
     tree_fps,
 )
+from ._survey import Survey, ground, height_above_ground, map_survey, segment
 from ._threads import get_num_threads, set_num_threads
 from ._training import train
 
@@ -40,6 +41,7 @@ __all__ = [
     "PointCloud",
     "Prediction",
     "Validation",
+    "Survey",
     "__version__",
     "ball_query",
     "eigen_descriptors",
@@ -48,17 +50,21 @@ __all__ = [
     "features",
     "get_num_threads",
     "grid_average_sample",
+    "ground",
     "group",
+    "height_above_ground",
     "hybrid_pool",
     "kmeans_sample",
     "knn",
     "label",
+    "map_survey",
     "ngfps",
     "nonuniform_grid_sample",
     "project",
     "project_depth",
     "random_sample",
     "read",
+    "segment",
     "set_num_threads",
     "train",
     "tree_fps",

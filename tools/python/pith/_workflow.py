@@ -110,12 +110,14 @@ def data_options(
 
 @dataclass(frozen=True)
 class Listener:
-    """Receives the library's events. The public function must call the extension directly."""
+    """Receives the library's events."""
 
     progress: Progress | None = None
+    callers: int = 2
+    """How many frames above the call of the extension, that one included, the user's code is."""
 
     def warn(self, message: str) -> None:
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(message, stacklevel=self.callers + 1)
 
     def log(self, message: str) -> None:
         _logger.info("%s", message)

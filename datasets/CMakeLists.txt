@@ -135,7 +135,7 @@ pith_add_part(datasets survey_tiles
   SOURCES
     surveys/ground.cpp surveys/segment.cpp surveys/tiles/bins.cpp surveys/tiles/block_notes.cpp
     surveys/tiles/classify_trees.cpp surveys/tiles/find_trees.cpp
-    surveys/tiles/given_trees.cpp surveys/tiles/tallies.cpp
+    surveys/tiles/given_trees.cpp surveys/tiles/lowest_points.cpp surveys/tiles/tallies.cpp
     surveys/tiles/height_rasters.cpp
     surveys/tiles/inputs.cpp surveys/tiles/plan.cpp surveys/tiles/point_index.cpp
     surveys/tiles/point_results.cpp surveys/tiles/sections.cpp surveys/tiles/survey_folder.cpp

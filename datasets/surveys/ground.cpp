@@ -45,7 +45,7 @@ struct Terrain {
     index.load({0});
     check_ground_class(index, source);
     blocks = plan_blocks(index, source, folder.path());
-    store_blocks(context, index, blocks.all(), source, callback);
+    store_blocks(context, index, blocks.all(), {source, false}, callback);
     const BlockNotes notes(blocks, source);
     if (source == GroundSource::automatic) callback.status("ground: " + notes.ground);
     callback.warn_each(notes.warnings);

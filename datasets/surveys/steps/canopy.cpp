@@ -22,7 +22,7 @@ Heights updated(const Heights& from, const Update& update) {
   for (int y = 1; y + 1 < from.height; ++y) {
     const std::int32_t* at = &from(0, y);
     std::int32_t* next = &to(0, y);
-#pragma omp simd
+#pragma GCC ivdep
     for (int x = 1; x < width - 1; ++x) {
       next[x] =
           update(at[x], Neighbours{at[x - width - 1], at[x - width], at[x - width + 1], at[x - 1],
@@ -49,14 +49,35 @@ inline std::int32_t fill_hole(std::int32_t value, const Neighbours& around) {
 // A pit is a pulse that went deep into a crown before its first return: five of the eight
 // neighbours are far higher. It is raised to the lowest of those five, the neighbours' lower
 // median.
-inline std::int32_t fill_pit(std::int32_t value, const Neighbours& around) {
-  std::int32_t median = 0;
-  for (const std::int32_t candidate : around) {
-    int as_high = 0;
-    for (const std::int32_t other : around) as_high += other >= candidate ? 1 : 0;
-    median = as_high >= 5 && candidate > median ? candidate : median;
+inline std::int32_t fill_pit(std::int32_t value, Neighbours around) {
+  // A sorting network for eight values.
+  constexpr std::array<std::array<int, 2>, 19> kPairs = {{{0, 2},
+                                                          {1, 3},
+                                                          {4, 6},
+                                                          {5, 7},
+                                                          {0, 4},
+                                                          {1, 5},
+                                                          {2, 6},
+                                                          {3, 7},
+                                                          {0, 1},
+                                                          {2, 3},
+                                                          {4, 5},
+                                                          {6, 7},
+                                                          {2, 4},
+                                                          {3, 5},
+                                                          {1, 4},
+                                                          {3, 6},
+                                                          {1, 2},
+                                                          {3, 4},
+                                                          {5, 6}}};
+#pragma GCC unroll 19
+  for (const auto& [i, j] : kPairs) {
+    const std::int32_t low = around[i];
+    const std::int32_t high = around[j];
+    around[i] = low < high ? low : high;
+    around[j] = low < high ? high : low;
   }
-  return median - value > kPitDepth ? median : value;
+  return around[3] - value > kPitDepth ? around[3] : value;
 }
 
 }  // namespace

@@ -22,6 +22,10 @@ class IsolatedPoints {
   [[nodiscard]] bool contains(raster::Point point) const {
     return any_isolated_(point.x / kVoxel, point.y / kVoxel) != 0 && voxel_is_isolated(point);
   }
+  /// The box lies on the map, and its sides are multiples of 4 m.
+  [[nodiscard]] bool any_in(const Box& box) const {
+    return !any_isolated_.within(box).extent_without(0).empty();
+  }
 
  private:
   static constexpr std::int32_t kVoxel = 4 * kMetre;

@@ -58,11 +58,11 @@ std::vector<Square> unfinished(std::vector<Square> squares) {
 }
 
 void store_blocks(const Context& context, const PointIndex& index,
-                  const std::vector<Square>& blocks, GroundSource source,
+                  const std::vector<Square>& blocks, const BlockOptions& options,
                   const Callback& callback) {
   work_through(context, unfinished(blocks), "terrain", callback,
                [&](const Square& block, Context& own) {
-                 store_terrain_block(own, index, block.box, source, block.path);
+                 store_terrain_block(own, index, block.box, options, block.path);
                });
 }
 

@@ -60,7 +60,8 @@ std::vector<Square> unfinished(std::vector<Square> squares);
 
 /// Stores those of `blocks` that are unfinished.
 void store_blocks(const Context& context, const PointIndex& index,
-                  const std::vector<Square>& blocks, GroundSource source, const Callback& callback);
+                  const std::vector<Square>& blocks, const BlockOptions& options,
+                  const Callback& callback);
 
 /// Throws bad_data if the ground is to be the points of class 2, and there are none.
 void check_ground_class(const PointIndex& index, GroundSource source);

@@ -121,7 +121,7 @@ void SurveyRun::plan(const std::vector<std::size_t>& files) {
 }
 
 void SurveyRun::find_terrain(const std::vector<Square>& blocks) {
-  store_blocks(context_, index_, blocks, options_.ground, callback_);
+  store_blocks(context_, index_, blocks, {options_.ground}, callback_);
 }
 
 void SurveyRun::find_trees(const std::vector<Square>& tiles) {

@@ -40,9 +40,14 @@ class PointHeight {
   std::int32_t bits_ = static_cast<int>(Found::stray);
 };
 
+struct BlockOptions {
+  GroundSource source = GroundSource::automatic;
+  bool with_rasters = true;  ///< Otherwise only the points' heights and classes are stored.
+};
+
 /// Works out the block `core`, and stores it.
 void store_terrain_block(Context& context, const PointIndex& index, const Box& core,
-                         GroundSource source, const std::filesystem::path& path);
+                         const BlockOptions& options, const std::filesystem::path& path);
 
 class TerrainBlock {
  public:

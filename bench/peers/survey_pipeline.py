@@ -133,7 +133,10 @@ def segment(path: Path, folder: Path, crs: str | None, lean: bool) -> int:
         heights[~noise] = np.where(np.isnan(terrain), raster_heights, kept[:, 2] - terrain)
 
     west, north = np.floor(xyz[:, 0].min()), np.ceil(xyz[:, 1].max())
-    rows, columns = ((north - xyz[:, 1]) / CELL).astype(int), ((xyz[:, 0] - west) / CELL).astype(int)
+    rows, columns = (
+        ((north - xyz[:, 1]) / CELL).astype(int),
+        ((xyz[:, 0] - west) / CELL).astype(int),
+    )
     shape = rows.max() + 1, columns.max() + 1
     cells = rows * shape[1] + columns
     canopy = canopy_model(cells, heights, shape)

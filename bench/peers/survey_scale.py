@@ -1,4 +1,4 @@
-"""Times `pith segment` on one huge LAZ file, made of shifted copies of a survey, and gives its memory."""
+"""The time and peak memory of `pith segment` on one huge LAZ file: shifted copies of a survey."""
 
 import argparse
 import math

@@ -29,7 +29,10 @@ def main() -> None:
     options = parser.parse_args()
     local = {} if options.scheduler else {"dashboard_address": None, "threads_per_worker": 1}
     # The current folder is likelier to be shared with the workers than the system's temporary one.
-    with tempfile.TemporaryDirectory(dir=".") as spare, Client(options.scheduler, **local) as client:
+    with (
+        tempfile.TemporaryDirectory(dir=".") as spare,
+        Client(options.scheduler, **local) as client,
+    ):
         folder = options.output or Path(spare)
         pith.map_survey(
             pith.Model.load(options.model),

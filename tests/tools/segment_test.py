@@ -293,6 +293,8 @@ def test_ground_of_the_isprs_samples(pith, real_data, tmp_path):
     errors = []
     for sample in real_data("surveys/isprs/*.laz").parent.glob("*.laz"):
         pith("ground", sample, "-o", tmp_path / "out.las", *CPU)
-        truth, found = (laspy.read(path).classification == 2 for path in (sample, tmp_path / "out.las"))
+        truth, found = (
+            laspy.read(path).classification == 2 for path in (sample, tmp_path / "out.las")
+        )
         errors.append(np.mean(truth != found))
     assert np.mean(errors) < 0.04

@@ -106,16 +106,17 @@ __device__ inline void pad_picks(std::int32_t* row, int picked, int repeat_to, i
   }
 }
 
-/// The calling block's segment.
+/// One segment; by default the calling block's.
 class Segment {
  public:
-  __device__ explicit Segment(const Segments& all)
-      : begin(all.fps.batch.begin(blockIdx.x)),
-        size(all.fps.batch.size(blockIdx.x)),
-        count(all.fps.count_of(blockIdx.x)),
+  __device__ explicit Segment(const Segments& all) : Segment(all, blockIdx.x) {}
+  __device__ Segment(const Segments& all, unsigned which)
+      : number(which),
+        begin(all.fps.batch.begin(number)),
+        size(all.fps.batch.size(number)),
+        count(all.fps.count_of(number)),
         all_(all),
-        row_(all.rows != nullptr ? all.rows[blockIdx.x]
-                                 : std::int64_t{blockIdx.x} * all.fps.count) {}
+        row_(all.rows != nullptr ? all.rows[number] : std::int64_t{number} * all.fps.count) {}
 
   __device__ bool is_for_this_launch() const {
     return size >= all_.least_size && size <= all_.most_size && (count > 0 || all_.rows == nullptr);
@@ -125,7 +126,7 @@ class Segment {
 
   __device__ std::int32_t initial_distance(int i, Point p) const {
     if (!is_finite(p)) return kUnavailable;
-    return i == all_.fps.start_of(blockIdx.x) ? kStart : kUnreached;
+    return i == all_.fps.start_of(number) ? kStart : kUnreached;
   }
 
   /// A store only: a load here would hold up the whole block at the next barrier.
@@ -153,6 +154,7 @@ class Segment {
       all_.fps.distances[row_ + i] = 0;
   }
 
+  const unsigned number;
   const std::int64_t begin;
   const int size;
   const int count;

@@ -1,78 +1,27 @@
-// FPS for clouds too large for registers, still in one launch with one barrier a pick.
+// FPS for clouds too large for registers, still with one block a cloud and one barrier a pick.
 //
 // The block sorts its cloud along a Hilbert curve and cuts it into leaves of 128 points. Each
 // thread keeps the box and the farthest point of one bucket, a run of leaves, in registers. A pick
 // can change only a bucket whose box is nearer than that farthest point, so after the first few
 // picks a handful of warps read one leaf each, and the others go straight back to the barrier.
+//
+// A batch of only a few large clouds would leave most of the device idle during the sort and those
+// first picks. Then fps_spread.cuh does both, and the block goes on from there.
 #include <pith/kernels/cuda/block_scan.cuh>
-#include <pith/kernels/cuda/box.cuh>
-#include <pith/kernels/cuda/fps.cuh>
-#include <pith/kernels/hilbert.hpp>
-#include <pith/kernels/scratch.hpp>
+#include <pith/kernels/cuda/fps_leaves.cuh>
+#include <pith/kernels/cuda/fps_spread.cuh>
 
 namespace pith::kernels::cuda {
 namespace {
 
 constexpr int kWarps = BlockArgMax::kMaxWarps;
 constexpr int kThreads = kWarps * kWarpSize;
-constexpr int kPerLane = 4;
-constexpr int kLeafPoints = kPerLane * kWarpSize;
-constexpr int kMaxGridBits = 7;
 
-struct alignas(16) IndexedPoint {
-  Point point;
-  std::int32_t index;
-};
-
-// A leaf or a bucket.
-struct alignas(16) Region {
-  Box box;
-  Candidate farthest;
-
-  // `<=` keeps the pick's own region in, even when all its distances are 0.
-  __device__ bool may_change_with(const Candidate& pick) const {
-    return distance_bits(box.nearest_to(pick.point), pick.point) <= farthest.distance;
-  }
-};
-
-struct Storage {
-  Storage(ScratchCutter& cutter, const Batch& batch)
-      : points(cutter.take<IndexedPoint>(batch.total)),
-        distances(cutter.take<std::int32_t>(batch.total)),
-        leaves(cutter.take<Region>(batch.total / kLeafPoints + batch.clouds)) {}
-
-  IndexedPoint* points;
-  std::int32_t* distances;  // Until the points are sorted, the cells' counters.
-  Region* leaves;
-};
-
-__device__ void keep_farther(Candidate& best, const Candidate& other) {
-  if (other.key() > best.key()) best = other;
-}
-
-// The warp's farthest candidate, in every lane.
-__device__ Candidate warp_farthest(const Candidate& own) {
-  const int lane = argmax_lane(own.key());
-  const auto from_best = [&](auto value) { return __shfl_sync(kFullWarp, value, lane); };
-  return {{from_best(own.point.x), from_best(own.point.y), from_best(own.point.z)},
-          from_best(own.distance),
-          from_best(own.index)};
-}
-
-// The whole warp calls `visit(lane)` for each lane in turn that has `flag` set.
-template <typename Visit>
-__device__ void for_each_flagged_lane(bool flag, Visit visit) {
-  for (unsigned lanes = __ballot_sync(kFullWarp, flag); lanes != 0; lanes &= lanes - 1) {
-    visit(__ffs(lanes) - 1);
-  }
-}
-
-// Fits the grid to a sample, one point per thread: that is cheap, and rarely includes an outlier.
 __device__ CellGrid fit_grid(const Segment& segment) {
+  static_assert(kThreads == kGridSamples);
   __shared__ Point corners[kWarps][2];
   Box box;
-  const std::int64_t sample = (2 * threadIdx.x + 1) * std::int64_t{segment.size} / (2 * kThreads);
-  if (segment.size > 0) box.add_if_finite(segment.point(static_cast<int>(sample)));
+  add_sample(box, segment, threadIdx.x);
   box = warp_union(box);
   if (lane_id() == 0) {
     corners[warp_id()][0] = box.low;
@@ -83,20 +32,11 @@ __device__ CellGrid fit_grid(const Segment& segment) {
   return {box.low, box.high, grid_bits(segment.size, kMaxGridBits)};
 }
 
-__device__ int cell_of(const CellGrid& grid, Point p) {
-  const auto step = [&](float value, float origin, float scale) {
-    return min(max(__float2int_rz((value - origin) * scale), 0), (1 << grid.bits) - 1);
-  };
-  return step(p.x, grid.origin.x, grid.scale.x) |
-         step(p.y, grid.origin.y, grid.scale.y) << grid.bits |
-         step(p.z, grid.origin.z, grid.scale.z) << 2 * grid.bits;
-}
-
 // A counting sort. Atomics leave each cell in an order that varies from run to run; that changes
 // the boxes a little and the picks not at all.
 __device__ void hilbert_sort(const Segment& segment, IndexedPoint* sorted, int* counters) {
   __shared__ int warp_totals[kWarps];
-  const int cells = segment.size > 0 ? 1 << 3 * grid_bits(segment.size, kMaxGridBits) : 0;
+  const int cells = cells_of(segment);
   for (int cell = threadIdx.x; cell < cells; cell += kThreads) counters[cell] = 0;
   const CellGrid grid = fit_grid(segment);  // Its barrier also makes the zeros visible.
 
@@ -126,44 +66,46 @@ __device__ void hilbert_sort(const Segment& segment, IndexedPoint* sorted, int* 
   __syncthreads();
 }
 
-// One segment's sorted points. A whole warp calls each method, and gets the result in every lane.
-// A point or a leaf record is only ever touched by one thread, so none needs a barrier.
-class SortedCloud {
+// One segment's leaves, in runs. A whole warp calls each method, and gets the result in every lane.
+// A leaf's region is only ever touched by one thread.
+class Buckets {
  public:
-  __device__ SortedCloud(const Segment& segment, const Storage& storage)
-      : points_(storage.points + segment.begin),
-        distances_(storage.distances + segment.begin),
-        leaves_(storage.leaves + segment.begin / kLeafPoints + blockIdx.x),
-        size_(segment.size),
-        leaf_count_(ceil_div(size_, kLeafPoints)),
-        bucket_leaves_(max(1, ceil_div(leaf_count_, kThreads))) {
-    hilbert_sort(segment, points_, distances_);
-  }
+  __device__ explicit Buckets(const Leaves& leaves)
+      : leaves_(leaves), bucket_leaves_(max(1, ceil_div(leaves.count, kThreads))) {}
 
-  __device__ bool has_bucket(int bucket) const { return bucket * bucket_leaves_ < leaf_count_; }
+  __device__ bool has(int bucket) const { return bucket * bucket_leaves_ < leaves_.count; }
 
-  __device__ Region build_bucket(const Segment& segment, int bucket) const {
+  // From sorted points.
+  __device__ Region build(const Segment& segment, int bucket) const {
     Region whole;
     for (int n = 0; n < leaves_in(bucket); ++n) {
-      const Region leaf = build_leaf(segment, bucket * bucket_leaves_ + n);
+      const Region leaf = leaves_.build(segment, bucket * bucket_leaves_ + n);
       if (bucket_leaves_ > 1 && n % kWarpSize == lane_id())
-        leaves_[bucket * bucket_leaves_ + n] = leaf;
-      whole.box.add(leaf.box);
-      keep_farther(whole.farthest, leaf.farthest);
+        leaves_.regions[bucket * bucket_leaves_ + n] = leaf;
+      whole.add(leaf);
     }
     return whole;
   }
 
+  // From leaves whose regions an earlier launch has written.
+  __device__ Region join(int bucket) const {
+    Region own;
+    for (int n = lane_id(); n < leaves_in(bucket); n += kWarpSize)
+      own.add(leaves_.regions[bucket * bucket_leaves_ + n]);
+    return {warp_union(own.box), warp_farthest(own.farthest)};
+  }
+
   // Lowers a bucket's distances by a pick, and returns its farthest point.
-  __device__ Candidate update_bucket(int bucket, const Candidate& pick) const {
-    if (bucket_leaves_ == 1) return update_leaf(bucket, pick);
+  __device__ Candidate update(int bucket, const Candidate& pick) const {
+    if (bucket_leaves_ == 1) return leaves_.update(bucket, pick);
     Candidate best;
     for (int n = 0; n < leaves_in(bucket); n += kWarpSize) {
       const int first = bucket * bucket_leaves_ + n;
-      Region leaf = n + lane_id() < leaves_in(bucket) ? leaves_[first + lane_id()] : Region{};
+      Region leaf =
+          n + lane_id() < leaves_in(bucket) ? leaves_.regions[first + lane_id()] : Region{};
       for_each_flagged_lane(leaf.may_change_with(pick), [&](int lane) {
-        const Candidate farthest = update_leaf(first + lane, pick);
-        if (lane == lane_id()) leaves_[first + lane].farthest = leaf.farthest = farthest;
+        const Candidate farthest = leaves_.update(first + lane, pick);
+        if (lane == lane_id()) leaves_.regions[first + lane].farthest = leaf.farthest = farthest;
       });
       keep_farther(best, leaf.farthest);
     }
@@ -172,71 +114,37 @@ class SortedCloud {
 
  private:
   __device__ int leaves_in(int bucket) const {
-    return min(bucket_leaves_, leaf_count_ - bucket * bucket_leaves_);
+    return min(bucket_leaves_, leaves_.count - bucket * bucket_leaves_);
   }
 
-  __device__ static int position(int leaf, int slot) {
-    return leaf * kLeafPoints + slot * kWarpSize + lane_id();
-  }
-
-  __device__ Region build_leaf(const Segment& segment, int leaf) const {
-    Region own;
-    for (int slot = 0; slot < kPerLane && position(leaf, slot) < size_; ++slot) {
-      const auto [point, index] = points_[position(leaf, slot)];
-      const std::int32_t distance = segment.initial_distance(index, point);
-      distances_[position(leaf, slot)] = distance;
-      own.box.add_if_finite(point);
-      keep_farther(own.farthest, {point, distance, index});
-    }
-    return {warp_union(own.box), warp_farthest(own.farthest)};
-  }
-
-  __device__ Candidate update_leaf(int leaf, const Candidate& pick) const {
-    // All the loads come before any store, so that a leaf costs one trip to memory.
-    Candidate loaded[kPerLane];
-#pragma unroll
-    for (int slot = 0; slot < kPerLane; ++slot) {
-      if (position(leaf, slot) >= size_) continue;
-      const IndexedPoint p = points_[position(leaf, slot)];
-      loaded[slot] = {p.point, distances_[position(leaf, slot)], p.index};
-    }
-    Candidate best;
-#pragma unroll
-    for (int slot = 0; slot < kPerLane; ++slot) {
-      Candidate& c = loaded[slot];
-      const std::int32_t to_pick =
-          c.index == pick.index ? kUnavailable : distance_bits(c.point, pick.point);
-      if (to_pick < c.distance) distances_[position(leaf, slot)] = c.distance = to_pick;
-      keep_farther(best, c);
-    }
-    return warp_farthest(best);
-  }
-
-  IndexedPoint* points_;
-  std::int32_t* distances_;
-  Region* leaves_;
-  int size_;
-  int leaf_count_;
+  const Leaves& leaves_;
   int bucket_leaves_;
 };
 
+/// @param earlier_picks  For each segment, how many picks launch_first_picks() made; or null if it
+///                       has not run.
 __global__ void __launch_bounds__(kThreads, 1)
-    bucketed_fps(const __grid_constant__ Segments segments, const Storage storage) {
+    bucketed_fps(const __grid_constant__ Segments segments, const Storage storage,
+                 const std::int32_t* earlier_picks) {
   __shared__ BlockArgMax argmax;
   const Segment segment(segments);
   if (!segment.is_for_this_launch()) return;
-  const SortedCloud cloud(segment, storage);
+  const Leaves leaves(segment, storage);
+  const Buckets buckets(leaves);
+  const bool resumes = earlier_picks != nullptr;
+  if (!resumes) hilbert_sort(segment, leaves.points, leaves.distances);
 
   // A pick changes neighbouring buckets together, so they go to different warps.
   const auto bucket_of = [](int lane) { return lane * kWarps + warp_id(); };
   Region own;
-  for_each_flagged_lane(cloud.has_bucket(bucket_of(lane_id())), [&](int lane) {
-    const Region bucket = cloud.build_bucket(segment, bucket_of(lane));
+  for_each_flagged_lane(buckets.has(bucket_of(lane_id())), [&](int lane) {
+    const Region bucket =
+        resumes ? buckets.join(bucket_of(lane)) : buckets.build(segment, bucket_of(lane));
     if (lane == lane_id()) own = bucket;
   });
 
   bool is_warp_best = lane_id() == argmax_lane(own.farthest.key());
-  int picked = 0;
+  int picked = resumes ? earlier_picks[segment.number] : 0;
   for (; picked < segment.count; ++picked) {
     const Candidate pick = argmax.reduce(picked, is_warp_best, own.farthest);
     if (pick.distance == kUnavailable) break;
@@ -244,7 +152,7 @@ __global__ void __launch_bounds__(kThreads, 1)
 
     const bool reached = own.may_change_with(pick);
     for_each_flagged_lane(reached, [&](int lane) {
-      const Candidate farthest = cloud.update_bucket(bucket_of(lane), pick);
+      const Candidate farthest = buckets.update(bucket_of(lane), pick);
       if (lane == lane_id()) own.farthest = farthest;
     });
     if (__any_sync(kFullWarp, is_warp_best && reached))
@@ -255,12 +163,19 @@ __global__ void __launch_bounds__(kThreads, 1)
 
 }  // namespace
 
-std::size_t bucketed_fps_bytes(const Batch& batch) { return measure<Storage>(batch); }
+std::size_t bucketed_fps_bytes(const Batch& batch) {
+  return measure<Storage>(batch) + (suits_spreading(batch) ? measure<Spread>(batch) : 0);
+}
 
 void launch_bucketed_fps(const Segments& segments, const Cuda& device) {
   ScratchCutter cutter(device.scratch);
   const Batch& batch = segments.fps.batch;
-  launch(device, {batch.clouds, kThreads}, bucketed_fps, segments, Storage(cutter, batch));
+  const Storage storage(cutter, batch);
+  // Tree-FPS has a block for each stratum already.
+  const bool spreads = segments.rows == nullptr && suits_spreading(batch);
+  const std::int32_t* earlier_picks =
+      spreads ? launch_first_picks(segments, storage, Spread(cutter, batch), device) : nullptr;
+  launch(device, {batch.clouds, kThreads}, bucketed_fps, segments, storage, earlier_picks);
 }
 
 }  // namespace pith::kernels::cuda

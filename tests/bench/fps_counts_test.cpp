@@ -30,5 +30,16 @@ TEST(FpsCounts, AreFarBelowTheTextbookKernels_cuda) {
   EXPECT_GE(textbook.warp_instructions, 2 * ours.warp_instructions);
 }
 
+TEST(FpsCounts, OfOneLargeCloudAreMostlyOutsideItsBlock_cuda) {
+  if (!executor::present()) GTEST_SKIP() << "only the executor counts";
+  test::Run run(Backend::cuda);
+  executor::reset_counts();
+  farthest_point_sample(run.context(), run.input({tree(131'072)}), {.count = 64},
+                        run.output<std::int32_t>("picks", 64));
+  const executor::Counts block = executor::counts("bucketed_fps");
+  EXPECT_EQ(block.barriers, 32);
+  EXPECT_GE(executor::counts().global_sectors, 5 * block.global_sectors);
+}
+
 }  // namespace
 }  // namespace pith::test

@@ -73,9 +73,10 @@ const Cases kCases([] {
         },
         {.count = 40, .padding = SamplePadding::repeat});
   }
-  // The GPU changes kernel after 1,024, 2,048 and 8,192 points, and gives a bucket a second leaf
-  // after 65,536. The CPU prunes from 256, and adds a level after 4,096 and 65,536.
-  for (const int limit : {32, 128, 256, 1024, 2048, 4096, 8192, 65536}) {
+  // The GPU changes kernel after 1,024, 2,048 and 8,192 points, spreads the first picks from
+  // 32,768, and gives a bucket a second leaf after 65,536. The CPU prunes from 256, and adds a
+  // level after 4,096 and 65,536.
+  for (const int limit : {32, 128, 256, 1024, 2048, 4096, 8192, 32768, 65536}) {
     for (const int size : {limit - 1, limit, limit + 1}) {
       add("size_" + std::to_string(size), [=] { return HostClouds{tree(size)}; }, {.count = 150});
     }
@@ -103,6 +104,34 @@ const Cases kCases([] {
          .starts = {size - 1, 7, 10, 0, -1},
          .padding = SamplePadding::repeat});
   }
+  // The GPU spreads these clouds' first 8 picks, and some run out of points or picks before that.
+  add("spread_beside_awkward_clouds",
+      [] {
+        Points few = with_non_finite(tree(33'000), 1);
+        std::fill_n(few.begin() + 3 * 20'000, 3 * 5, 1.0F);
+        return HostClouds{tree(20),
+                          tree(33'000),
+                          {},
+                          few,
+                          tree(3),
+                          Points(3 * 700, 2.5F),
+                          with_non_finite(tree(5000), 5),
+                          tree(300),
+                          tree(50)};
+      },
+      {.count = 30,
+       .counts = {30, 30, 4, 30, 30, 30, 3, 8, 0},
+       .starts = {7, 32'999, -1, 0, 2, 699, 10, -1, -1},
+       .padding = SamplePadding::repeat});
+  add("spread_and_overflowing", [] { return HostClouds{transformed(tree(33'000), 1e19F)}; },
+      {.count = 12});
+  add("too_many_clouds_to_spread",
+      [] {
+        HostClouds clouds{tree(66'000)};
+        for (int b = 0; b < 16; ++b) clouds.add(tree(5, b));
+        return clouds;
+      },
+      {.count = 40});
   add("network_stage", [] { return HostClouds{tree(4096)}; }, {.count = 1024});
   // Past 2,097,152 points a bucket has more leaves than a warp has lanes.
   add("over_two_million_points", [] { return HostClouds{tree(2'100'000)}; }, {.count = 4});
@@ -189,6 +218,33 @@ TEST_P(Fps, RefusesBadArgumentsBeforeAnyWork) {
 }
 
 #if PITH_WITH_CUDA
+TEST(FpsOnTheDevice, ReplaysALargeCloudFromAGraph_cuda) {
+  if (!cuda_answers()) GTEST_SKIP() << "no CUDA device";
+  test::Run run(Backend::cuda);
+  test::Run reference(Backend::reference);
+  Buffer<float> points(run.context(), tree(33'000));
+  const Clouds clouds = Clouds::equal(points.span(), 1);
+  const FpsOptions options{.count = 20};
+  const auto indices = run.output<std::int32_t>("indices", options.count);
+  const Scratch scratch =
+      run.scratch(farthest_point_sample_scratch_bytes(run.context(), clouds, options));
+  cudaStream_t stream = run.context().stream();
+  cudaGraph_t graph = nullptr;
+  cudaGraphExec_t replay = nullptr;
+  ASSERT_EQ(cudaStreamBeginCapture(stream, cudaStreamCaptureModeGlobal), cudaSuccess);
+  farthest_point_sample(run.context(), clouds, options, indices, scratch);
+  ASSERT_EQ(cudaStreamEndCapture(stream, &graph), cudaSuccess);
+  ASSERT_EQ(cudaGraphInstantiate(&replay, graph, 0), cudaSuccess);
+  // The second cloud is smaller across, so nothing that the first left in the scratch may count.
+  for (const Points& cloud : {tree(33'000), transformed(tree(33'000, 2), 0.5F)}) {
+    detail::upload(run.context(), points.data(), cloud.data(), points.span().size_bytes());
+    ASSERT_EQ(cudaGraphLaunch(replay, stream), cudaSuccess);
+    EXPECT_EQ(run.read(indices), sample(reference, {cloud}, {options.count}).indices);
+  }
+  cudaGraphExecDestroy(replay);
+  cudaGraphDestroy(graph);
+}
+
 TEST(FpsOnTheDevice, IsNotBlamedForTheCallersEarlierError_cuda) {
   if (!cuda_answers()) GTEST_SKIP() << "no CUDA device";
   test::Run run(Backend::cuda);

@@ -15,6 +15,7 @@
 #include <pith/datasets/io/images/image_file.hpp>
 #include <pith/datasets/synthetic/set/synthetic_set.hpp>
 #include <pith/nets/engine/backend_warning.hpp>
+#include <pith/nets/engine/precision.hpp>
 #include <pith/nets/files/safetensors.hpp>
 #include <pith/nets/models/architecture.hpp>
 #include <pith/nets/preparer.hpp>
@@ -85,8 +86,12 @@ void check_miniature(Context& context, const std::string& name) {
     return workload.results;
   };
   Context reference({.backend = Backend::reference});
+  // Back ends may round different operands, so the comparison is in float32.
+  const nets::Precision precision = nets::precision_of(context);
+  (void)nets::set_precision(context, nets::Precision::float32);
   const std::vector<float> wanted = results_on(reference);
   const std::vector<float> actual = results_on(context);
+  (void)nets::set_precision(context, precision);
   require(std::equal(actual.begin(), actual.end(), wanted.begin(),
                      [](float a, float b) { return std::abs(a - b) <= 1e-3F * b; }),
           "a small network's loss and probabilities differ from the reference's");
@@ -147,6 +152,10 @@ class NetsHarness final : public Harness {
              .help = "Its size",
              .choices = {"paper", "fast", "miniature"}},
             {"--set", &changes_, "NAME=VALUE: changes one of the preset's settings"},
+            {.name = "--precision",
+             .destination = &precision_,
+             .help = "What matrix products and convolutions round their inputs to",
+             .choices = nets::precision_names()},
             {.name = "--batch", .destination = &batch_, .help = "Trees a call", .positive = true},
             {.name = "--recipe-batch",
              .destination = &recipe_batch_,
@@ -164,13 +173,24 @@ class NetsHarness final : public Harness {
     if (recipe_batch_) batch_ = std::stoi(settings().all().at("batch"));
     const std::string workload = fmt::format("{}/{}/batch={}", model_, preset_, batch_);
     const std::string steps = steps_ > 1 ? fmt::format("/steps={}", steps_) : "";
+    const auto is_timed = [&](const Context* context) {
+      return context->backend() != Backend::reference || contexts.size() == 1;
+    };
+    for (Context* context : contexts) {
+      if (!is_timed(context)) continue;
+      if (const auto warning = nets::set_precision(*context, nets::precision_named(precision_))) {
+        fmt::print(stderr, "warning: {}\n", tools::with_flag_names(*warning));
+      }
+    }
     std::vector<Row> all;
     for (const bool training : {true, false}) {
       for (Context* context : contexts) {
-        if (context->backend() == Backend::reference && contexts.size() > 1) continue;
+        if (!is_timed(context)) continue;
+        const bool rounds = nets::precision_of(*context) != nets::Precision::float32;
+        const std::string name =
+            (training ? workload + steps : workload) + (rounds ? "/" + precision_ : "");
         all.push_back({training ? "train_step" : "inference",
-                       std::string(name_of(context->backend())),
-                       training ? workload + steps : workload, context,
+                       std::string(name_of(context->backend())), name, context,
                        [=, this] { return prepare(*context, training, seed); }});
       }
     }
@@ -203,6 +223,7 @@ class NetsHarness final : public Harness {
   std::string model_ = "treecont";
   std::string preset_ = "paper";
   std::vector<std::string> changes_;
+  std::string precision_ = "float32";
   std::int32_t batch_ = 4;
   bool recipe_batch_ = false;
   std::int32_t steps_ = 1;

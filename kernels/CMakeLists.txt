@@ -27,6 +27,7 @@ endif()
 
 pith_add_part(kernels grouping
   SOURCES reference/grouping.cpp cpu/grouping.cpp cuda/grouping.cu cuda/grouping_inverse.cu
+          reference/channel_grouping.cpp cpu/channel_grouping.cpp cuda/channel_grouping.cu
           reference/hybrid_pool.cpp cpu/hybrid_pool.cpp cuda/hybrid_pool.cu
   PUBLIC pith_kernels_core $<TARGET_NAME_IF_EXISTS:pith_kernels_sort>)
 
@@ -90,6 +91,7 @@ if(PITH_NETS)
       reference/tensor/elementwise.cpp cpu/tensor/elementwise.cpp cuda/tensor/elementwise.cu
       reference/tensor/normalise.cpp cpu/tensor/normalise.cpp cuda/tensor/normalise.cu
       reference/tensor/product.cpp cpu/tensor/product.cpp cuda/tensor/product.cpp
+      cpu/tensor/bf16_product.cpp cuda/tensor/bf16_copies.cu
       reference/tensor/row_sums.cpp cpu/tensor/row_sums.cpp cuda/tensor/row_sums.cu
       reference/tensor/selective_scan.cpp cpu/tensor/selective_scan.cpp
       cuda/tensor/selective_scan.cu

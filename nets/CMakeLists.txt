@@ -13,7 +13,7 @@ pith_add_part(nets engine
     engine/memory_pool.cpp
     engine/normalise.cpp engine/optimiser.cpp engine/sampler.cpp engine/scale_rows.cpp
     engine/scan.cpp engine/shard.cpp engine/step_graphs.cpp engine/tape.cpp engine/weights.cpp
-    engine/worker.cpp
+    engine/precision.cpp engine/worker.cpp
   PUBLIC pith_kernels_headers pith_nets_core
   PRIVATE pith_kernels_tensor pith_ops_fps pith_ops_grouping pith_ops_neighbours pith_ops_samplers)
 

@@ -2,7 +2,9 @@
 
 #include <fmt/core.h>
 
+#include <pith/kernels/channel_grouping.hpp>
 #include <pith/kernels/grouping.hpp>
+#include <pith/ops/channel_grouping.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/ops/dispatch.hpp>
 
@@ -54,6 +56,20 @@ void check_indices(const Context& context, const Grouping& grouping,
   }
 }
 
+kernels::ChannelGrouping checked_channels(const Context& context, const Grouping& grouping,
+                                          std::size_t features, std::size_t grouped) {
+  const kernels::Grouping layout = checked_layout(context, grouping);
+  if (layout.points.offsets != nullptr || layout.queries.offsets != nullptr) {
+    detail::reject("with channels first, all clouds must have one size");
+  }
+  detail::check_holds("features", features, {layout.points.total, layout.channels});
+  detail::check_holds("grouped", grouped,
+                      {layout.queries.total, layout.neighbours, layout.channels});
+  check_indices(context, grouping, layout);
+  return {layout.points.clouds, layout.channels, layout.points.max_size,
+          std::int64_t{layout.queries.max_size} * layout.neighbours, layout.indices};
+}
+
 }  // namespace
 
 void group(Context& context, const Grouping& grouping, std::span<const float> features,
@@ -90,6 +106,23 @@ void group_backward(Context& context, const Grouping& grouping,
 
 std::size_t group_backward_scratch_bytes(const Context& context, const Grouping& grouping) {
   return detail::scratch_bytes_for(context, checked_backward(context, grouping));
+}
+
+void detail::group_channels(Context& context, const Grouping& grouping,
+                            std::span<const float> features, std::span<float> grouped) {
+  const kernels::GroupChannels problem{
+      checked_channels(context, grouping, features.size(), grouped.size()), features.data(),
+      grouped.data()};
+  execute(context, "pith::group_channels", problem, {});
+}
+
+void detail::group_channels_backward(Context& context, const Grouping& grouping,
+                                     std::span<const float> grouped_gradient,
+                                     std::span<float> feature_gradient) {
+  const kernels::GroupChannelsBackward problem{
+      checked_channels(context, grouping, feature_gradient.size(), grouped_gradient.size()),
+      grouped_gradient.data(), feature_gradient.data()};
+  execute(context, "pith::group_channels_backward", problem, {});
 }
 
 }  // namespace pith

@@ -8,6 +8,7 @@
 
 #include <pith/kernels/cuda/aligned_vector.cuh>
 #include <pith/kernels/cuda/grouping_inverse.cuh>
+#include <pith/kernels/cuda/in_flight.cuh>
 #include <pith/kernels/cuda/launch.cuh>
 #include <pith/kernels/cuda/warp.cuh>
 
@@ -16,12 +17,14 @@ namespace cuda {
 namespace {
 
 constexpr int kThreads = 256;
+constexpr int kBlocksAtOnce = 4;
 
 // A query's threads cover `rows_per_step` whole output rows and step down its neighbours together.
 // Their stores are contiguous even for three channels, and each keeps its column, so the centre is
 // read once and stays in registers.
 template <int kWidth>
-__global__ void __launch_bounds__(kThreads) gather(Group problem, int rows_per_step) {
+__global__ void __launch_bounds__(kThreads, kBlocksAtOnce)
+    gather(Group problem, int rows_per_step) {
   const int columns = problem.channels / kWidth;
   const std::int64_t query = grid_thread() / (rows_per_step * columns);
   if (query >= problem.queries.total) return;
@@ -37,19 +40,21 @@ __global__ void __launch_bounds__(kThreads) gather(Group problem, int rows_per_s
   const std::int32_t* __restrict__ indices = problem.indices + query * problem.neighbours;
   auto* __restrict__ out =
       as_vectors<kWidth>(problem.grouped) + query * problem.neighbours * columns + column;
-#pragma unroll 4
-  for (int j = member / columns; j < problem.neighbours; j += rows_per_step) {
-    const std::int32_t index = __ldg(indices + j);
-    AlignedVector<float, kWidth> value{};
-    if (source.holds(index)) {
-      value = features[std::int64_t{index} * columns];
-      // Even a subtraction of zero would change the bits of a NaN.
-      if (problem.centres != nullptr) {
-        for (int i = 0; i < kWidth; ++i) value[i] -= centre[i];
-      }
-    }
-    out[std::int64_t{j} * columns] = value;
-  }
+  for_each_loaded(
+      member / columns, problem.neighbours, rows_per_step,
+      [&](int j) {
+        const std::int32_t index = __ldg(indices + j);
+        Floats<kWidth> value{};
+        if (source.holds(index)) value = features[std::int64_t{index} * columns];
+        return both(source.holds(index), value);
+      },
+      [&](int j, auto loaded) {
+        auto& [found, value] = loaded;
+        // Even a subtraction of zero would change the bits of a NaN.
+        const bool subtracts = found && problem.centres != nullptr;
+        for (int i = 0; i < kWidth; ++i) value[i] = subtracts ? value[i] - centre[i] : value[i];
+        out[std::int64_t{j} * columns] = value;
+      });
 }
 
 template <int kWidth>
@@ -63,7 +68,7 @@ void launch_gather(const Group& problem, const Cuda& device) {
 // The backward pass turns the scatter into a gather. `lanes_per_row` lanes, a power of two, always
 // share a row, so they load its slots together and broadcast them by shuffles.
 template <int kWidth>
-__global__ void __launch_bounds__(kThreads, 4)
+__global__ void __launch_bounds__(kThreads, kBlocksAtOnce)
     sum_feature_gradients(GroupBackward problem, InverseIndex inverse, int lanes_per_row) {
   const int columns = problem.channels / kWidth;
   const std::int64_t row = grid_thread() / columns;
@@ -77,18 +82,21 @@ __global__ void __launch_bounds__(kThreads, 4)
   for (std::uint32_t first = run.begin; first < run.end; first += lanes_per_row) {
     const int fetched = min(run.end - first, lanes_per_row);
     const std::uint32_t own = member < fetched ? inverse.slots[first + member] : 0;
-#pragma unroll 4
-    for (int m = 0; m < fetched; ++m) {
-      const std::int64_t slot = __shfl_sync(row_lanes, own, m, lanes_per_row);
-      const AlignedVector<float, kWidth> gradient = gradients[slot * columns];
-      for (int i = 0; i < kWidth; ++i) sum[i] += gradient[i];
-    }
+    for_each_loaded(
+        fetched,
+        [&](int m) {
+          return gradients[std::int64_t{__shfl_sync(row_lanes, own, m, lanes_per_row)} * columns];
+        },
+        [&](int /*m*/, const Floats<kWidth>& gradient) {
+          for (int i = 0; i < kWidth; ++i) sum[i] += gradient[i];
+        });
   }
   as_vectors<kWidth>(problem.feature_gradient)[grid_thread()] = sum;
 }
 
 template <int kWidth>
-__global__ void __launch_bounds__(kThreads) sum_centre_gradients(GroupBackward problem) {
+__global__ void __launch_bounds__(kThreads, kBlocksAtOnce)
+    sum_centre_gradients(GroupBackward problem) {
   const int columns = problem.channels / kWidth;
   const std::int64_t query = grid_thread() / columns;
   if (query >= problem.queries.total) return;
@@ -96,13 +104,17 @@ __global__ void __launch_bounds__(kThreads) sum_centre_gradients(GroupBackward p
       as_vectors<kWidth>(problem.grouped_gradient) + (grid_thread() - query * columns);
   const Source source = source_of(problem, query);
   AlignedVector<float, kWidth> sum{};
-#pragma unroll 4
-  for (int j = 0; j < problem.neighbours; ++j) {
-    const std::int64_t slot = query * problem.neighbours + j;
-    if (!source.holds(problem.indices[slot])) continue;
-    const AlignedVector<float, kWidth> gradient = gradients[slot * columns];
-    for (int i = 0; i < kWidth; ++i) sum[i] -= gradient[i];
-  }
+  for_each_loaded(
+      problem.neighbours,
+      [&](int j) {
+        const std::int64_t slot = query * problem.neighbours + j;
+        Floats<kWidth> gradient{};
+        if (source.holds(problem.indices[slot])) gradient = gradients[slot * columns];
+        return gradient;
+      },
+      [&](int /*j*/, const Floats<kWidth>& gradient) {
+        for (int i = 0; i < kWidth; ++i) sum[i] -= gradient[i];
+      });
   as_vectors<kWidth>(problem.centre_gradient)[grid_thread()] = sum;
 }
 

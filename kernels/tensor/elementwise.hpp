@@ -84,7 +84,8 @@ struct Dropout {
 
   PITH_HOST_DEVICE void operator()(std::int64_t /*row*/, std::int64_t i) const {
     const Random random(seed != nullptr ? *seed : 0, stream);
-    to[i] = random.uniform(first + i) < rate ? 0.0F : from[i] / (1 - rate);
+    const float scale = 1 / (1 - rate);
+    to[i] = random.uniform(first + i) < rate ? 0.0F : from[i] * scale;
   }
 };
 

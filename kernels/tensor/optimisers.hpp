@@ -52,6 +52,18 @@ struct SgdStep {
   }
 };
 
+/// a / (sqrt(b) + epsilon). A GPU takes its approximate instructions, which are within a few ulp:
+/// with the IEEE ones, which are subroutines, Adam's step would not be bound by memory.
+PITH_HOST_DEVICE inline float over_root(float a, float b, float epsilon) {
+#ifdef __CUDA_ARCH__
+  float root = 0;
+  asm("sqrt.approx.f32 %0, %1;" : "=f"(root) : "f"(b));
+  return __fdividef(a, root + epsilon);
+#else
+  return a / (sqrtf(b) + epsilon);
+#endif
+}
+
 struct AdamStep {
   Extent extent;
   Parameters parameters;
@@ -70,7 +82,7 @@ struct AdamStep {
     first[i] += first_gain * (gradient - first[i]);
     second[i] += second_gain * (gradient * gradient - second[i]);
     parameters.weights[i] = shrink * parameters.weights[i] -
-                            rate * first[i] / (sqrtf(second_correction * second[i]) + epsilon);
+                            over_root(rate * first[i], second_correction * second[i], epsilon);
   }
 };
 

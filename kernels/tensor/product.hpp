@@ -39,6 +39,13 @@ struct Product {
 
 PITH_DECLARE_RUN(Product);
 std::size_t scratch_bytes(const Product& problem, const Cpu& backend);
+std::size_t scratch_bytes(const Product& problem, const Cuda& backend);
+
+/// Whether the processor multiplies bf16 natively. If not, Precision::bf16 is slower than float32.
+bool cpu_has_bf16();
+
+/// Of the current CUDA device, such as 80. Below that it has neither TF32 nor bf16.
+int compute_capability();
 
 /// Loads cuBLAS and binds a handle to the stream. The library is not loaded when the program
 /// starts, because it is half a gigabyte that most commands never use.

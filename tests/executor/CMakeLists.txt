@@ -46,18 +46,24 @@ target_compile_options(pith_executor PRIVATE
   -fno-strict-aliasing -fwrapv -fno-trapping-math -fno-semantic-interposition -fvisibility-inlines-hidden
   "$<$<CXX_COMPILER_ID:GNU>:-O2;-fvect-cost-model=dynamic;-fpeel-loops>" -Wno-unknown-pragmas)
 
-# The product's kernels, put to two tests that need the executor's scripts.
+# The product's kernels, put to three tests that need the executor's scripts.
 add_test(NAME fps_needs_every_barrier
          COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/check_barriers.py $<TARGET_FILE:test_fps>
          WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
 add_test(NAME no_kernel_spills
          COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/check_spills.py ${PROJECT_BINARY_DIR}/lib)
-set_tests_properties(fps_needs_every_barrier no_kernel_spills
-                     PROPERTIES ENVIRONMENT PITH_BUILD_DIR=${PROJECT_BINARY_DIR})
+set(script_tests fps_needs_every_barrier no_kernel_spills)
+if(PITH_NETS)
+  add_test(NAME kernels_keep_memory_busy
+           COMMAND python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/check_bandwidth.py
+                   $<TARGET_FILE:pith_kernels_tensor> $<TARGET_FILE:pith_kernels_grouping>)
+  list(APPEND script_tests kernels_keep_memory_busy)
+endif()
+set_tests_properties(${script_tests} PROPERTIES ENVIRONMENT PITH_BUILD_DIR=${PROJECT_BINARY_DIR})
 # They are about our source, and hold for the compute_80 PTX of CUDA 13.0. A build for another card
 # leaves them out; check-architecture tests the PTX of other cards.
 if(NOT CMAKE_CUDA_ARCHITECTURES MATCHES "^80(-virtual)?$" OR NOT CUDAToolkit_VERSION MATCHES "^13\\.0\\.")
-  set_tests_properties(fps_needs_every_barrier no_kernel_spills PROPERTIES DISABLED ON)
+  set_tests_properties(${script_tests} PROPERTIES DISABLED ON)
 endif()
 
 add_subdirectory(libraries)

@@ -2,16 +2,12 @@
 
 import argparse
 import os
-import re
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import ptxas
-
-MODULE = re.compile(rb"\.version \d+\.\d+\s+\.target sm_[^\0]+")
-OWN_KERNEL = re.compile(r"\.entry (?!_ZN3cub|_ZN6thrust)([\w$]+)")
 
 
 def main() -> int:
@@ -27,13 +23,13 @@ def main() -> int:
     paths = arguments.paths
     targets = [arguments.architecture] if arguments.architecture else ptxas.ARCHITECTURES
     files = [file for path in paths for file in (path.glob("*.a") if path.is_dir() else [path])]
-    images = {image for file in files for image in MODULE.findall(file.read_bytes())}
+    images = {image for file in files for image in ptxas.MODULE.findall(file.read_bytes())}
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(os.cpu_count()) as pool:
         jobs = []
         for number, image in enumerate(sorted(images, key=len, reverse=True)):
             path = Path(folder, f"{number}.ptx")
             path.write_bytes(image)
-            if kernels := OWN_KERNEL.findall(image.decode()):
+            if kernels := ptxas.OWN_KERNEL.findall(image.decode()):
                 for architecture in targets:
                     job = pool.submit(ptxas.resources, path, kernels, architecture)
                     jobs.append((architecture, job))

@@ -1,6 +1,5 @@
 """Prints the table of `on-executor --counts` from the report that the executor left."""
 
-import math
 import os
 import re
 import sys
@@ -8,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import machine_code
 import ptxas
 
 FAULT_STATUS = 70
@@ -23,6 +23,10 @@ HEADINGS = (
     "shared bytes",
     "registers",
     "occupancy",
+    "load bits",
+    "in flight",
+    "divisions",
+    "instructions a value",
     "spills " + "/".join(f"sm_{architecture}" for architecture in ptxas.ARCHITECTURES),
 )
 
@@ -35,14 +39,16 @@ class Kernel:
     shared_bytes: int = 0
     counts: list[int] = field(default_factory=lambda: [0] * 6)
     resources: dict[int, ptxas.Resources] = field(default_factory=dict)
+    loop: machine_code.Loop | None = None
 
     def resident_warps(self) -> int:
-        """On one multiprocessor of an A100, which has room for 64."""
-        warps = math.ceil(self.threads / 32)
-        registers_per_warp = math.ceil(self.resources[80].registers / 8) * 256
-        by_registers = 4 * (16384 // registers_per_warp) // warps
-        by_shared = 164 * 1024 // (math.ceil(self.shared_bytes / 128) * 128 + 1024)
-        return warps * min(32, 64 // warps, by_registers, by_shared)
+        return self.resources[80].resident_warps(self.threads, self.shared_bytes)
+
+    def loop_cells(self) -> list[str]:
+        if self.loop is None:
+            return ["-"] * 4
+        counts = self.loop.access_bits, self.loop.in_flight, self.loop.divisions
+        return [*map(str, counts), f"{self.loop.instructions / self.loop.values:.1f}"]
 
     def row(self) -> list[str]:
         launches, instructions, lanes, *traffic = self.counts
@@ -56,6 +62,7 @@ class Kernel:
             *(f"{count:,}" for count in (*traffic, self.threads, self.shared_bytes)),
             str(on_a100.registers) if on_a100 else "-",
             f"{self.resident_warps() / 64:.0%}" if on_a100 else "-",
+            *self.loop_cells(),
             "/".join(str(each.spilled_bytes) if each else "-" for each in spills),
         ]
 
@@ -85,6 +92,10 @@ def add_resources(kernels: dict[str, Kernel]) -> None:
         symbols = [symbol for symbol, kernel in kernels.items() if kernel.ptx == ptx]
         for symbol, found in ptxas.resources(ptx, symbols, architecture).items():
             kernels[symbol].resources[architecture] = found
+        if architecture == 80 and 80 in kernels[symbols[0]].resources:
+            loops = machine_code.main_loops(ptxas.cubin_of(ptx, 80))
+            for symbol in symbols:
+                kernels[symbol].loop = loops.get(symbol)
 
     jobs = {(kernel.ptx, each) for kernel in kernels.values() for each in ptxas.ARCHITECTURES}
     with ThreadPoolExecutor(os.cpu_count()) as pool:
@@ -100,7 +111,7 @@ def main() -> int:
 
     rows = [list(HEADINGS), *sorted(kernel.row() for kernel in kernels.values())]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    print("\nCounts from the PTX executor, not times. Registers and occupancy are for sm_80.")
+    print("\nCounts from the PTX executor, not times. From registers on, they are of sm_80 code.")
     for name, *cells in rows:
         print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
 

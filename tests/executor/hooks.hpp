@@ -6,7 +6,9 @@
 #include <dlfcn.h>
 
 #include <cstdint>
+#include <functional>
 #include <string>
+#include <vector>
 
 namespace pith::executor {
 
@@ -61,5 +63,13 @@ inline Counts counts(const std::string& name_part = "") {
 
 /// Restarts `counts`. The table of `on-executor --counts` still covers the whole run.
 inline void reset_counts() { call_hook("pith_executor_reset_counts"); }
+
+using RoundingObserver = std::function<void(const std::vector<float>& operand)>;
+
+/// Shows the observer each float32 operand that cuBLAS's stand-in is about to round; null stops
+/// that.
+inline void observe_rounding(const RoundingObserver* observer) {
+  call_hook("pith_executor_observe_rounding", observer);
+}
 
 }  // namespace pith::executor

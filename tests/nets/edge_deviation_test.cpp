@@ -12,10 +12,12 @@ namespace pith::nets {
 namespace {
 
 const test::Cases kLayers([] {
-  test::check_layer(test::function("edge_deviation", [](Pass& pass, const Tensor& x) {
+  const test::Layer deviation = test::function("edge_deviation", [](Pass& pass, const Tensor& x) {
     return divide_by_edge_deviation(pass, x, test::random_picks(pass, x, 1),
                                     test::random_picks(pass, x, 5));
-  }));
+  });
+  test::check_layer(deviation);
+  test::add_layer_case(deviation, "edge_deviation_vectorised", {44, 36});
   test::check_layer(test::function("edge_deviation_of_all", [](Pass& pass, const Tensor& x) {
     PointIndices neighbours = test::random_picks(pass, x, 6);
     neighbours.indices = neighbours.indices.view(0, x.rows(), 3);

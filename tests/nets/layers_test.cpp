@@ -111,7 +111,10 @@ std::vector<Layer> layers() {
 }
 
 const test::Cases kCases([] {
-  for (const Layer& layer : layers()) check_layer(layer);
+  for (const Layer& layer : layers()) {
+    check_layer(layer);
+    add_layer_case(layer, layer.name + "Vectorised", {40, 36});
+  }
   add_layer_case({"", edges}, "EdgesInManyChunks", {1000, 17});
   add_layer_case(attention_in("", 1), "AttentionAtTheLargestCluster", {224, 2});
   add_layer_case(attention_in("", 64), "ClustersOfALongSequence", {640, 2});

@@ -67,6 +67,15 @@ const Cases kCases([] {
   check_layer(convolution("CausalConvolution", 2));
   check_layer(convolution("CausalConvolutionPastItsSequence", 12), {24, 3}, {24, 35});
   check_layer(function("SoftmaxSum", weighted_edges));
+  add_layer_case(convolution("", 2), "CausalConvolutionVectorised", {22, 12});
+  add_layer_case(convolution("", 12), "CausalConvolutionPastItsSequenceVectorised", {24, 8});
+  add_layer_case(function("", weighted_edges), "SoftmaxSumVectorised", {40, 12});
+  add_layer_case(function("",
+                          [](Pass& pass, const Tensor& x) {
+                            return add_to_groups(pass, gather(pass, x, random_picks(pass, x, 5)),
+                                                 gather(pass, x, random_picks(pass, x, 1)));
+                          }),
+                 "AddToGroupsVectorised", {400, 12});
   check_layer(function("SoftmaxSumOfItsOwnLogits", [](Pass& pass, const Tensor& x) {
     const PointIndices picks = random_picks(pass, x, 4);
     const Tensor edges = gather(pass, x, picks);

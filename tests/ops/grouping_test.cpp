@@ -1,10 +1,12 @@
 #include <pith/ops/grouping.hpp>
 
+#include <array>
 #include <numeric>
 
 #include <fmt/core.h>
 #include <gmock/gmock.h>
 
+#include <pith/ops/channel_grouping.hpp>
 #include <pith/tests/ops/cases.hpp>
 #include <pith/tests/ops/features.hpp>
 
@@ -41,7 +43,40 @@ void both_passes(Run& run, const Grouping& grouping, bool centred, int misalignm
                  run.scratch(group_backward_scratch_bytes(run.context(), grouping)));
 }
 
+void both_passes_with_channels_first(Run& run, const Grouping& grouping, int misalignment = 0) {
+  const std::int64_t rows = grouping.points.total() * grouping.channels;
+  const std::int64_t grouped = std::ssize(grouping.indices) * grouping.channels;
+  detail::group_channels(run.context(), grouping,
+                         run.input(features(rows + misalignment)).subspan(misalignment),
+                         run.output<float>("grouped", grouped));
+  detail::group_channels_backward(
+      run.context(), grouping, run.input(features(grouped + misalignment, 3)).subspan(misalignment),
+      run.output<float>("feature_gradient", rows));
+}
+
 const Cases kCases([] {
+  // On CUDA the forward pass stages up to 4,096 points, in chunks of at least 4,096 slots, and the
+  // backward pass sums up to 12,288 in shared memory.
+  for (const auto& shape : {std::array{40, 220, 20, 6},
+                            {7, 37, 9, 5},
+                            {1, 300, 1, 1},
+                            {4096, 257, 4, 5},
+                            {4097, 65, 4, 1},
+                            {12288, 9, 4, 2},
+                            {12289, 75, 4, 2},
+                            {12289, 33, 9, 1},
+                            {0, 3, 2, 2},
+                            {5, 0, 2, 2}}) {
+    const auto [points, queries, k, channels] = shape;
+    add_case("ChannelGrouping", fmt::format("{}_by_{}_of_{}", queries, k, points), [=](Run& run) {
+      both_passes_with_channels_first(
+          run,
+          random_grouping(run, {shape[0], shape[0]}, {shape[1], shape[1]}, shape[2], shape[3]));
+    });
+  }
+  add_case("ChannelGrouping", "unaligned", [](Run& run) {
+    both_passes_with_channels_first(run, random_grouping(run, {32}, {40}, 8, 4), 1);
+  });
   for (const NamedClouds& batch : awkward_batches()) {
     add_case("Grouping", batch.name, [sizes = sizes_of(batch.clouds)](Run& run) {
       both_passes(run, random_grouping(run, sizes, sizes, 3, 3), true);

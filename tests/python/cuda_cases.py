@@ -57,6 +57,16 @@ def test_an_op_stays_on_the_device_and_never_reads_it(op, place):
     assert_allclose(result.get(), op(POINTS, QUERIES, OFFSETS), atol=1e-4)
 
 
+def test_grouping_with_channels_first_gives_the_cpus_bits():
+    features, near = QUERIES.transpose(0, 2, 1).copy(), (NEAR % 8).astype(np.int32)
+    grouped = _grouping.group_channels(features, near)
+    assert_array_equal(_grouping.group_channels(asarray(features), asarray(near)).get(), grouped)
+    gradient = _grouping.group_channels_backward(asarray(grouped), features.shape, asarray(near))
+    assert_array_equal(
+        gradient.get(), _grouping.group_channels_backward(grouped, features.shape, near)
+    )
+
+
 @pytest.fixture
 def capture(monkeypatch):
     """A capture forbids cudaMalloc too, so the arrays come from a block that was made before."""

@@ -176,3 +176,23 @@ def test_attributes_can_be_pickled_and_searched_but_not_changed(trees):
     assert "intensity" in cloud and 3 not in cloud
     with pytest.raises(TypeError):
         cloud.attributes["intensity"] = 0
+
+
+def test_precision_is_kept_in_a_pickle_and_a_missing_format_warns(network, trees, monkeypatch):
+    monkeypatch.setenv("PITH_EMULATE_BF16", "1")
+    cloud = pith.read(trees[0])
+    exact = pith.Model.load(network, backend="cpu").predict(cloud).probabilities
+    model = pith.Model.load(network, backend="cpu", precision="bf16")
+    rounded = model.predict(cloud).probabilities
+    assert rounded != exact and rounded == pytest.approx(exact, abs=0.05)
+    assert pickle.loads(pickle.dumps(model)).predict(cloud).probabilities == rounded
+    with pytest.warns(UserWarning, match="`precision` is tf32.*float32 is used"):
+        assert (
+            pith.Model.load(network, backend="cpu", precision="tf32").predict(cloud).probabilities
+            == exact
+        )
+    with pytest.warns(UserWarning, match="float32 is used") as caught:
+        pith.train(trees[0].parents[1], backend="cpu", precision="tf32")
+    assert sum("float32 is used" in str(warning.message) for warning in caught) == 1
+    with pytest.raises(ValueError, match="float32, tf32 or bf16"):
+        pith.Model.load(network, precision="half")

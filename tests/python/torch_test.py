@@ -121,6 +121,27 @@ def test_pointnet2_sampling_and_balls_pad_as_the_original():
     assert_close(pointnet2.ball_query(0.25, 4, tensor(XYZ), tensor(NEW_XYZ)), expected)
 
 
+def test_pointnet2_grouping_copies_no_array():
+    x, idx = features(2, 8, 100), pointnet2.ball_query(0.5, 4, tensor(XYZ), tensor(NEW_XYZ))
+    weights = torch.ones(2, 8, 9, 4)
+    with torch.profiler.profile(activities=[torch.profiler.ProfilerActivity.CPU]) as profile:
+        torch.autograd.grad(pointnet2.grouping_operation(x, idx), x, weights)
+    names = [event.name for event in profile.events()]
+    assert "_GroupChannelsBackward" in names and "aten::copy_" not in names
+
+
+def test_pointnet2_grouping_takes_other_layouts_and_refuses_bad_shapes():
+    x, idx = features(2, 100, 5), torch.randint(-1, 100, (2, 9, 4))
+    assert_same_with_gradients(
+        pointnet2.grouping_operation(x.mT, idx), rows(x, idx).permute(0, 3, 1, 2), x
+    )
+    assert pointnet2.grouping_operation(x.mT.half(), idx).dtype == torch.float16
+    with pytest.raises(ValueError, match=r"must be \[B, C, N\]"):
+        pointnet2.grouping_operation(x.mT, idx[:1])
+    with pytest.raises(ValueError, match="cloud 0 has 5 points"):
+        pointnet2.grouping_operation(x, idx + 6)
+
+
 def test_pointnet2_grouping_is_channels_first():
     x, xyz, new_xyz = features(2, 5, 100), tensor(XYZ, requires_grad=True), tensor(NEW_XYZ)
     idx = pointnet2.ball_query(0.5, 4, xyz, new_xyz)

@@ -66,7 +66,13 @@ std::size_t patch_bytes(const Convolution& part) {
 std::size_t scratch_bytes(const Convolution& problem, const Cpu& backend) {
   if (cpu::suits_winograd(problem)) return cpu::winograd_scratch_bytes(problem, backend);
   const Convolution part = first_part(problem);
-  return patch_bytes(part) + scratch_bytes(product_of(part, nullptr), backend);
+  // The last part may have fewer images, and its product other tiles.
+  const int last = (problem.window.images - 1) / part.window.images * part.window.images;
+  const auto bytes_for = [&](const Convolution& some) {
+    return scratch_bytes(product_of(some, nullptr), backend);
+  };
+  return patch_bytes(part) +
+         std::max(bytes_for(part), bytes_for(some_images(problem, last, part.window.images)));
 }
 
 void run(const Convolution& problem, const Cpu& backend) {

@@ -77,10 +77,11 @@ bool is_refusal(cudnnStatus_t status) {
 /// Keeps the first failure of the process until a caller takes it to warn the user.
 class FirstFailure {
  public:
-  void record(std::string_view cause) {
+  void record(std::string_view cause, Precision precision = Precision::float32) {
     const std::scoped_lock lock(mutex_);
     if (std::exchange(recorded_, true)) return;
-    warning_ = fmt::format("cuDNN failed ({}); convolutions fall back to cuBLAS", cause);
+    warning_ = fmt::format("cuDNN failed ({}); convolutions fall back to {}", cause,
+                           precision == Precision::bf16 ? "TF32" : "cuBLAS");
   }
 
   std::optional<std::string> take() {
@@ -109,10 +110,15 @@ Owned<Object> make(cudnnStatus_t (*create)(Object**), cudnnStatus_t (*destroy)(O
   return {object, destroy};
 }
 
-Owned<cudnnTensorStruct> describe_images(int count, int channels, int height, int width) {
+cudnnDataType_t type_of(const Convolution& p) {
+  return p.precision == Precision::bf16 ? CUDNN_DATA_BFLOAT16 : CUDNN_DATA_FLOAT;
+}
+
+Owned<cudnnTensorStruct> describe_images(cudnnDataType_t type, int count, int channels, int height,
+                                         int width) {
   auto images = make(api().cudnnCreateTensorDescriptor, api().cudnnDestroyTensorDescriptor);
-  check(api().cudnnSetTensor4dDescriptor(images.get(), CUDNN_TENSOR_NHWC, CUDNN_DATA_FLOAT, count,
-                                         channels, height, width),
+  check(api().cudnnSetTensor4dDescriptor(images.get(), CUDNN_TENSOR_NHWC, type, count, channels,
+                                         height, width),
         "describing images");
   return images;
 }
@@ -120,27 +126,31 @@ Owned<cudnnTensorStruct> describe_images(int count, int channels, int height, in
 /// One pass of one shape: its descriptors, and the algorithm chosen for it.
 class Plan {
  public:
-  Plan(cudnnHandle_t handle, const Window& window, int outputs, Wanted wanted)
+  Plan(cudnnHandle_t handle, const Convolution& p)
       : handle_(handle),
-        x_(describe_images(window.images, window.channels, window.height, window.width)),
-        y_(describe_images(window.images, outputs, window.out_height(), window.out_width())),
+        math_(p.precision == Precision::float32 ? CUDNN_FMA_MATH : CUDNN_TENSOR_OP_MATH),
+        x_(describe_images(type_of(p), p.window.images, p.window.channels, p.window.height,
+                           p.window.width)),
+        y_(describe_images(type_of(p), p.window.images, p.outputs, p.window.out_height(),
+                           p.window.out_width())),
         filter_(make(api().cudnnCreateFilterDescriptor, api().cudnnDestroyFilterDescriptor)),
         how_(
             make(api().cudnnCreateConvolutionDescriptor, api().cudnnDestroyConvolutionDescriptor)) {
-    check(api().cudnnSetFilter4dDescriptor(filter_.get(), CUDNN_DATA_FLOAT, CUDNN_TENSOR_NHWC,
-                                           outputs, window.channels, window.size, window.size),
+    const Window& window = p.window;
+    check(api().cudnnSetFilter4dDescriptor(filter_.get(), type_of(p), CUDNN_TENSOR_NHWC, p.outputs,
+                                           window.channels, window.size, window.size),
           "describing filters");
     check(api().cudnnSetConvolution2dDescriptor(how_.get(), window.padding(), window.padding(),
                                                 window.stride, window.stride, 1, 1,
                                                 CUDNN_CROSS_CORRELATION, CUDNN_DATA_FLOAT),
           "describing a convolution");
-    // By default it may round the operands to TF32's ten bits.
-    check(api().cudnnSetConvolutionMathType(how_.get(), CUDNN_FMA_MATH), "asking for float32");
-    if (wanted == Wanted::y) {
+    // Only CUDNN_FMA_MATH keeps it from rounding float32 operands to TF32.
+    check(api().cudnnSetConvolutionMathType(how_.get(), math_), "setting the precision");
+    if (p.wanted == Wanted::y) {
       choose<cudnnConvolutionFwdAlgoPerf_t>(api().cudnnGetConvolutionForwardAlgorithm_v7,
                                             api().cudnnGetConvolutionForwardWorkspaceSize, x_,
                                             filter_, how_, y_);
-    } else if (wanted == Wanted::x_gradient) {
+    } else if (p.wanted == Wanted::x_gradient) {
       choose<cudnnConvolutionBwdDataAlgoPerf_t>(api().cudnnGetConvolutionBackwardDataAlgorithm_v7,
                                                 api().cudnnGetConvolutionBackwardDataWorkspaceSize,
                                                 filter_, y_, how_, x_);
@@ -153,25 +163,26 @@ class Plan {
 
   [[nodiscard]] std::optional<std::size_t> workspace() const { return workspace_; }
 
-  cudnnStatus_t run(const Convolution& p, std::byte* scratch) const {
+  cudnnStatus_t run(const Convolution& p, const CudnnArrays& arrays, std::byte* scratch) const {
     const float one = 1;
     const float zero = 0;
     const std::size_t bytes = workspace_.value_or(0);
     if (p.wanted == Wanted::y) {
-      return api().cudnnConvolutionForward(
-          handle_, &one, x_.get(), p.x, filter_.get(), p.weight, how_.get(),
-          static_cast<cudnnConvolutionFwdAlgo_t>(algorithm_), scratch, bytes, &zero, y_.get(), p.y);
+      return api().cudnnConvolutionForward(handle_, &one, x_.get(), arrays.x, filter_.get(),
+                                           arrays.weight, how_.get(),
+                                           static_cast<cudnnConvolutionFwdAlgo_t>(algorithm_),
+                                           scratch, bytes, &zero, y_.get(), arrays.y);
     }
     if (p.wanted == Wanted::x_gradient) {
       return api().cudnnConvolutionBackwardData(
-          handle_, &one, filter_.get(), p.weight, y_.get(), p.y, how_.get(),
+          handle_, &one, filter_.get(), arrays.weight, y_.get(), arrays.y, how_.get(),
           static_cast<cudnnConvolutionBwdDataAlgo_t>(algorithm_), scratch, bytes, &zero, x_.get(),
-          p.x);
+          arrays.x);
     }
     return api().cudnnConvolutionBackwardFilter(
-        handle_, &one, x_.get(), p.x, y_.get(), p.y, how_.get(),
-        static_cast<cudnnConvolutionBwdFilterAlgo_t>(algorithm_), scratch, bytes, &one,
-        filter_.get(), p.weight);
+        handle_, &one, x_.get(), arrays.x, y_.get(), arrays.y, how_.get(),
+        static_cast<cudnnConvolutionBwdFilterAlgo_t>(algorithm_), scratch, bytes,
+        p.precision == Precision::bf16 ? &zero : &one, filter_.get(), arrays.weight);
   }
 
  private:
@@ -188,11 +199,10 @@ class Plan {
       const Candidate& candidate = candidates[i];
       if (candidate.status != CUDNN_STATUS_SUCCESS) continue;
       if (candidate.determinism != CUDNN_DETERMINISTIC) continue;
-      // The heuristics also rank tensor-core variants, whatever the descriptor asks for.
-      if (candidate.mathType == CUDNN_TENSOR_OP_MATH ||
-          candidate.mathType == CUDNN_TENSOR_OP_MATH_ALLOW_CONVERSION) {
-        continue;
-      }
+      // The heuristics rank variants of every math type, whatever the descriptor asks for. The
+      // conversion would be to float16, whose range is too small for gradients.
+      if (candidate.mathType == CUDNN_TENSOR_OP_MATH_ALLOW_CONVERSION) continue;
+      if (candidate.mathType == CUDNN_TENSOR_OP_MATH && math_ == CUDNN_FMA_MATH) continue;
       // candidate.memory may be for another math type than the descriptor's.
       std::size_t bytes = 0;
       if (measure(handle_, descriptors.get()..., candidate.algo, &bytes) == CUDNN_STATUS_SUCCESS &&
@@ -205,6 +215,7 @@ class Plan {
   }
 
   cudnnHandle_t handle_;
+  cudnnMathType_t math_;
   Owned<cudnnTensorStruct> x_;
   Owned<cudnnTensorStruct> y_;
   Owned<cudnnFilterStruct> filter_;
@@ -232,19 +243,26 @@ class Cudnn {
   /// None for a shape that cuDNN has refused.
   std::optional<Plan>& plan(const Convolution& p) {
     const auto [images, height, width, channels, size, stride] = p.window;
-    const Key key{images, height, width,     channels,
-                  size,   stride, p.outputs, static_cast<int>(p.wanted)};
+    const Key key{images,
+                  height,
+                  width,
+                  channels,
+                  size,
+                  stride,
+                  p.outputs,
+                  static_cast<int>(p.wanted),
+                  static_cast<int>(p.precision)};
     const auto [place, is_new] = plans_.try_emplace(key);
     try {
-      if (is_new) place->second.emplace(handle_.get(), p.window, p.outputs, p.wanted);
+      if (is_new) place->second.emplace(handle_.get(), p);
     } catch (const cuda::Failure& failure) {
-      first_failure().record(failure.what());
+      first_failure().record(failure.what(), p.precision);
     }
     return place->second;
   }
 
  private:
-  using Key = std::array<int, 8>;
+  using Key = std::array<int, 9>;
 
   int device_ = cuda::current_device();
   Owned<cudnnContext> handle_;
@@ -272,14 +290,14 @@ std::optional<std::size_t> cudnn_workspace(const Convolution& p) {
   return plan ? plan->workspace() : std::nullopt;
 }
 
-bool run_on_cudnn(const Convolution& p, std::byte* workspace) {
+bool run_on_cudnn(const Convolution& p, const CudnnArrays& arrays, std::byte* workspace) {
   std::optional<Plan>& plan = p.cudnn->plan(p);
   if (!plan) return false;
-  const cudnnStatus_t status = plan->run(p, workspace);
+  const cudnnStatus_t status = plan->run(p, arrays, workspace);
   if (status == CUDNN_STATUS_SUCCESS) return true;
   const std::string message = describe(status, "convolution");
   if (!is_refusal(status)) throw cuda::Failure(message + "; PITH_CUDNN=0 does without cuDNN");
-  first_failure().record(message);
+  first_failure().record(message, p.precision);
   plan.reset();
   return false;
 }

@@ -13,7 +13,7 @@ using namespace cuda;
 
 constexpr int kTaps = Depthwise::kTaps;
 
-/// With a size that the compiler knows, the loops over the taps unroll.
+/// With a size that the compiler knows.
 __device__ Window fixed(Window window) {
   window.size = Depthwise::kSize;
   return window;
@@ -26,45 +26,63 @@ __global__ void __launch_bounds__(kPixelThreads) transpose_weights(const Depthwi
   if (i < kTaps * p.window.channels) taps[i % kTaps * p.window.channels + i / kTaps] = p.weight[i];
 }
 
-template <int kWidth>
-__global__ void __launch_bounds__(kPixelThreads)
+/// y from its inputs, or x's gradient from its outputs.
+template <int kWidth, Joined kFrom>
+__global__ void __launch_bounds__(kPixelThreads, kPixelBlocks)
     filter_pixels(const Depthwise p, const float* __restrict__ taps) {
+  constexpr bool kForward = kFrom == Joined::inputs;
   const PixelThread<kWidth> thread(p.window.channels);
   const Window window = fixed(p.window);
-  const bool forward = p.wanted == Wanted::y;
-  if (thread.pixel() >= (forward ? window.out_pixels() : window.pixels())) return;
-  const float* from = forward ? p.x : p.y;
-  AlignedVector<float, kWidth> sum{};
-  const auto add = [&](int tap, std::int64_t other) {
-    if (other < 0) return;
-    const auto value = thread.of(from, other);
-    const auto weight = thread.of(taps, tap);
-    for (int c = 0; c < kWidth; ++c) sum[c] = fmaf(value[c], weight[c], sum[c]);
-  };
-  if (forward) {
-    window.for_each_input(thread.pixel(), add);
-  } else {
-    window.for_each_output(thread.pixel(), add);
-  }
-  thread.of(forward ? p.y : p.x, thread.pixel()) = sum;
+  if (thread.pixel() >= (kForward ? window.out_pixels() : window.pixels())) return;
+  Floats<kWidth> sum{};
+  for_each_tap<kFrom, Depthwise::kSize>(
+      window, thread.pixel(),
+      [&](int tap, int other) {
+        return both(thread.or_zeros(kForward ? p.x : p.y, other), thread.of(taps, tap));
+      },
+      [&](int /*tap*/, int /*other*/, const auto& loaded) {
+        for (int c = 0; c < kWidth; ++c) sum[c] = fmaf(loaded.first[c], loaded.second[c], sum[c]);
+      });
+  thread.of(kForward ? p.y : p.x, thread.pixel()) = sum;
 }
 
-/// A thread sums a run of output pixels, for one channel. Runs are [slices, taps, channels].
-__global__ void __launch_bounds__(kPixelThreads)
+/// A thread sums a slice of the output pixels, for one row of the filter. `runs` is
+/// [slices, taps, channels].
+template <int kWidth>
+__global__ void __launch_bounds__(kPixelThreads, kPixelBlocks)
     sum_slices(const Depthwise p, int slices, float* runs) {
-  const PixelThread<1> thread(p.window.channels);
-  const std::int64_t slice = thread.pixel();
+  constexpr int kSize = Depthwise::kSize;
+  const PixelThread<kWidth> thread(p.window.channels);
+  const std::int64_t slice = thread.pixel() / kSize;
   if (slice >= slices) return;
+  const int filter_row = static_cast<int>(thread.pixel() % kSize);
   const Window window = fixed(p.window);
+  const int begin = window.out_pixels() * slice / slices;
   const int end = window.out_pixels() * (slice + 1) / slices;
-  float sums[kTaps] = {};
-  for (int pixel = window.out_pixels() * slice / slices; pixel < end; ++pixel) {
-    const float dy = thread.of(p.y, pixel)[0];
-    window.for_each_input(pixel, [&](int tap, std::int64_t input) {
-      if (input >= 0) sums[tap] = fmaf(thread.of(p.x, input)[0], dy, sums[tap]);
-    });
+  int column = begin % window.out_width();
+  int row = begin / window.out_width() % window.out_height();
+  int image = begin / window.out_width() / window.out_height();
+  Floats<kWidth> sums[kSize] = {};
+#pragma unroll 1
+  for (int pixel = begin; pixel < end; ++pixel) {
+    const Floats<kWidth> dy = thread.of(p.y, pixel);
+    const int input_row = window.input_at(row, filter_row, window.height);
+    Floats<kWidth> x[kSize];
+    for (int j = 0; j < kSize; ++j) {
+      const int input_column = window.input_at(column, j, window.width);
+      const int input = (image * window.height + input_row) * window.width + input_column;
+      x[j] = thread.or_zeros(p.x, (input_row | input_column) < 0 ? -1 : input);
+    }
+    for (int j = 0; j < kSize; ++j) {
+      for (int c = 0; c < kWidth; ++c) sums[j][c] = fmaf(x[j][c], dy[c], sums[j][c]);
+    }
+    if (++column < window.out_width()) continue;
+    column = 0;
+    if (++row < window.out_height()) continue;
+    row = 0;
+    ++image;
   }
-  for (int tap = 0; tap < kTaps; ++tap) thread.of(runs, slice * kTaps + tap)[0] = sums[tap];
+  for (int j = 0; j < kSize; ++j) thread.of(runs, thread.pixel() * kSize + j) = sums[j];
 }
 
 __global__ void __launch_bounds__(kPixelThreads)
@@ -93,16 +111,22 @@ void run(const Depthwise& p, const Cuda& backend) {
   const int channels = p.window.channels;
   const Grid each_weight = grid_for(std::int64_t{kTaps} * channels, kPixelThreads);
   auto* by_tap = reinterpret_cast<float*>(backend.scratch);
+  const bool wide = can_vectorise(channels, p.x, p.y);
   if (p.wanted == Wanted::weight_gradient) {
     const int slices = slices_of(p);
-    launch(backend, grid_for(std::int64_t{slices} * channels, kPixelThreads), sum_slices, p, slices,
-           by_tap);
+    launch_on_pixels(backend, slices * Depthwise::kSize, channels, wide, sum_slices<kVectorWidth>,
+                     sum_slices<1>, p, slices, by_tap);
     return launch(backend, each_weight, add_slices, p, slices, by_tap);
   }
   launch(backend, each_weight, transpose_weights, p, by_tap);
-  launch_on_pixels(backend, p.wanted == Wanted::y ? p.window.out_pixels() : p.window.pixels(),
-                   channels, can_vectorise(channels, p.x, p.y), filter_pixels<kVectorWidth>,
-                   filter_pixels<1>, p, by_tap);
+  if (p.wanted == Wanted::y) {
+    return launch_on_pixels(backend, p.window.out_pixels(), channels, wide,
+                            filter_pixels<kVectorWidth, Joined::inputs>,
+                            filter_pixels<1, Joined::inputs>, p, by_tap);
+  }
+  launch_on_pixels(backend, p.window.pixels(), channels, wide,
+                   filter_pixels<kVectorWidth, Joined::outputs>, filter_pixels<1, Joined::outputs>,
+                   p, by_tap);
 }
 
 }  // namespace pith::kernels::tensor

@@ -1,11 +1,11 @@
 // The standard deviation of a cloud's edge features, for PointMLP, and its backward pass.
 //
-// A batch has too few clouds to fill a device. So a warp first sums one patch or point, and then
-// another adds up its cloud's partial sums in float64.
+// A batch has too few clouds to fill a device. So a team of lanes first sums one patch or point,
+// and then a warp adds up its cloud's partial sums in float64.
 
 #include <pith/kernels/tensor/edge_deviation.hpp>
 
-#include <pith/kernels/cuda/warp.cuh>
+#include <pith/kernels/cuda/tensor/row_team.cuh>
 
 namespace pith::kernels::tensor {
 namespace {
@@ -13,8 +13,7 @@ namespace {
 using namespace cuda;
 
 constexpr int kThreads = 256;
-
-Grid warp_for_each(std::int64_t items) { return grid_for(items * kWarpSize, kThreads); }
+constexpr int kBlocksAtOnce = 4;
 
 __device__ double total_of(const float* partial, int count) {
   double sum = 0;
@@ -22,27 +21,41 @@ __device__ double total_of(const float* partial, int count) {
   return warp_sum(sum);
 }
 
-__global__ void __launch_bounds__(kThreads)
-    sum_patches(const Differences d, float* patch_sums, float* patch_squares) {
-  const std::int64_t patch = grid_thread() / kWarpSize;
-  if (patch >= d.clouds * d.patches) return;
-  const PatchRows rows(d, patch);
+/// Calls visit(j, edge) for each of a patch's edges, at one vector of columns.
+template <int kWidth, typename Visit>
+__device__ void for_each_edge(const Differences& d, const PatchRows& rows, int column,
+                              Visit visit) {
+  const Floats<kWidth> centre = load_vector<kWidth>(rows.centre + column);
+  for_each_loaded(
+      d.size, [&](int j) { return load_vector<kWidth>(rows.neighbour(j) + column); },
+      [&](int j, Floats<kWidth> edge) {
+        for (int c = 0; c < kWidth; ++c) edge[c] -= centre[c];
+        visit(j, edge);
+      });
+}
+
+template <int kWidth>
+__global__ void __launch_bounds__(kThreads, kBlocksAtOnce)
+    sum_patches(const Differences d, int lanes, float* patch_sums, float* patch_squares) {
+  const RowTeam<kWidth> team(d.clouds * d.patches, d.width, lanes);
   float sum = 0;
   float squares = 0;
-  for (int c = lane_id(); c < d.width; c += kWarpSize) {
-    const float centre = rows.centre[c];
-#pragma unroll 4
-    for (int j = 0; j < d.size; ++j) {
-      const float edge = rows.neighbour(j)[c] - centre;
-      sum += edge;
-      squares = fmaf(edge, edge, squares);
+  if (team.has_row()) {
+    const PatchRows rows(d, team.row());
+    for (int column = team.first_column(); column < d.width; column += team.column_step()) {
+      for_each_edge<kWidth>(d, rows, column, [&](int /*j*/, const Floats<kWidth>& edge) {
+        for (const float value : edge.values) {
+          sum += value;
+          squares = fmaf(value, value, squares);
+        }
+      });
     }
   }
-  sum = warp_sum(sum);
-  squares = warp_sum(squares);
-  if (lane_id() != 0) return;
-  patch_sums[patch] = sum;
-  patch_squares[patch] = squares;
+  sum = team.sum(sum);
+  squares = team.sum(squares);
+  if (!team.leads()) return;
+  patch_sums[team.row()] = sum;
+  patch_squares[team.row()] = squares;
 }
 
 __global__ void record_moments(const EdgeDeviation p, const float* patch_sums,
@@ -53,16 +66,22 @@ __global__ void record_moments(const EdgeDeviation p, const float* patch_sums,
   if (lane_id() == 0) p.record(cloud, sum, squares);
 }
 
-__global__ void __launch_bounds__(kThreads)
-    sum_points(const Differences d, const float* dy, float* point_sums) {
-  const std::int64_t point = grid_thread() / kWarpSize;
-  if (point >= d.clouds * d.points) return;
+template <int kWidth>
+__global__ void __launch_bounds__(kThreads, kBlocksAtOnce)
+    sum_points(const Differences d, int lanes, const float* dy, float* point_sums) {
+  const RowTeam<kWidth> team(d.clouds * d.points, d.width, lanes);
+  const std::int64_t first = team.row() * d.width;
   float sum = 0;
-  for (int c = lane_id(); c < d.width; c += kWarpSize) {
-    sum = fmaf(dy[point * d.width + c], d.x[point * d.width + c], sum);
-  }
-  sum = warp_sum(sum);
-  if (lane_id() == 0) point_sums[point] = sum;
+  team.template for_each_column<kLoadsInFlight / 2>(
+      [&](int column) {
+        return both(load_vector<kWidth>(dy + first + column),
+                    load_vector<kWidth>(d.x + first + column));
+      },
+      [&](int /*column*/, const auto& loaded) {
+        for (int c = 0; c < kWidth; ++c) sum = fmaf(loaded.first[c], loaded.second[c], sum);
+      });
+  sum = team.sum(sum);
+  if (team.leads()) point_sums[team.row()] = sum;
 }
 
 __global__ void record_slopes(const EdgeDeviationGradient p, const float* point_sums,
@@ -73,24 +92,25 @@ __global__ void record_slopes(const EdgeDeviationGradient p, const float* point_
   if (lane_id() == 0) slopes[cloud] = p.slope(cloud, along);
 }
 
-__global__ void __launch_bounds__(kThreads)
+template <int kWidth>
+__global__ void __launch_bounds__(kThreads, kBlocksAtOnce)
     edges_backward(const EdgeDeviationGradient p, const float* slopes) {
   const Differences& d = p.forward.edges;
-  const std::int64_t patch = grid_thread() / kWarpSize;
+  const std::int64_t patch = grid_thread() / (d.width / kWidth);
   if (patch >= d.clouds * d.patches) return;
+  const int column = static_cast<int>(grid_thread() * kWidth - patch * d.width);
   const PatchRows rows(d, patch);
   const float slope = slopes[rows.cloud];
   const float mean = p.forward.mean[rows.cloud];
-  for (int c = lane_id(); c < d.width; c += kWarpSize) {
-    const float centre = rows.centre[c];
-    float total = 0;
-    for (int j = 0; j < d.size; ++j) {
-      const float dedge = slope * (rows.neighbour(j)[c] - centre - mean);
-      p.dneighbours[(patch * d.size + j) * d.width + c] = dedge;
-      total += dedge;
+  Floats<kWidth> dcentre{};
+  for_each_edge<kWidth>(d, rows, column, [&](int j, Floats<kWidth> edge) {
+    for (int c = 0; c < kWidth; ++c) {
+      edge[c] = slope * (edge[c] - mean);
+      dcentre[c] -= edge[c];
     }
-    p.dcentres[patch * d.width + c] = -total;
-  }
+    store_vector(p.dneighbours + (patch * d.size + j) * d.width + column, edge);
+  });
+  store_vector(p.dcentres + patch * d.width + column, dcentre);
 }
 
 }  // namespace
@@ -103,7 +123,10 @@ void run(const EdgeDeviation& problem, const Cuda& backend) {
   const Differences& d = problem.edges;
   auto* sums = reinterpret_cast<float*>(backend.scratch);
   float* squares = sums + d.clouds * d.patches;
-  launch(backend, warp_for_each(d.clouds * d.patches), sum_patches, d, sums, squares);
+  const bool wide = can_vectorise(d.width, d.x);
+  const int lanes = team_lanes(wide ? d.width / kVectorWidth : d.width, 1);
+  launch(backend, grid_for(d.clouds * d.patches * lanes, kThreads),
+         wide ? sum_patches<kVectorWidth> : sum_patches<1>, d, lanes, sums, squares);
   launch(backend, {d.clouds, kWarpSize}, record_moments, problem, sums, squares);
 }
 
@@ -115,9 +138,14 @@ void run(const EdgeDeviationGradient& problem, const Cuda& backend) {
   const Differences& d = problem.forward.edges;
   auto* sums = reinterpret_cast<float*>(backend.scratch);
   float* slopes = sums + d.clouds * d.points;
-  launch(backend, warp_for_each(d.clouds * d.points), sum_points, d, problem.dy, sums);
+  const bool wide = can_vectorise(d.width, d.x, problem.dy, problem.dneighbours, problem.dcentres);
+  const int vectors = wide ? d.width / kVectorWidth : d.width;
+  const int lanes = team_lanes(vectors, kLoadsInFlight / 2);
+  launch(backend, grid_for(d.clouds * d.points * lanes, kThreads),
+         wide ? sum_points<kVectorWidth> : sum_points<1>, d, lanes, problem.dy, sums);
   launch(backend, {d.clouds, kWarpSize}, record_slopes, problem, sums, slopes);
-  launch(backend, warp_for_each(d.clouds * d.patches), edges_backward, problem, slopes);
+  launch(backend, grid_for(d.clouds * d.patches * vectors, kThreads),
+         wide ? edges_backward<kVectorWidth> : edges_backward<1>, problem, slopes);
 }
 
 }  // namespace pith::kernels::tensor

@@ -1,10 +1,11 @@
-// Layer norm and its backward pass, with a warp for each row; and the norm for gradient clipping.
+// Layer norm and its backward pass, with a team of lanes for each row; and the norm for gradient
+// clipping.
 
 #include <pith/kernels/tensor/row_sums.hpp>
 
 #include <algorithm>
 
-#include <pith/kernels/cuda/warp.cuh>
+#include <pith/kernels/cuda/tensor/row_team.cuh>
 
 namespace pith::kernels::tensor {
 namespace {
@@ -12,53 +13,80 @@ namespace {
 using namespace cuda;
 
 constexpr int kThreads = 256;
+constexpr int kBlocksAtOnce = 4;
 
-/// The warp's sum of term(i) for i below `size`.
-template <typename Term>
-__device__ auto sum_across(int size, Term term) {
-  decltype(term(0)) sum = 0;
-  for (int i = lane_id(); i < size; i += kWarpSize) sum += term(i);
-  return warp_sum(sum);
-}
-
-// A warp takes a row. Its second and third reads come from L1.
-__global__ void __launch_bounds__(kThreads) standardise_rows(const Standardise p) {
-  const std::int64_t row = grid_thread() / kWarpSize;
-  if (row >= p.rows) return;
-  const float* x = p.x + row * p.width;
-  const float mean = sum_across(p.width, [=](int c) { return x[c]; }) / p.width;
-  const float squares = sum_across(p.width, [=](int c) { return (x[c] - mean) * (x[c] - mean); });
-  const float inverse = 1 / sqrtf(squares / p.width + p.epsilon);
-  if (lane_id() == 0) p.inverse_deviation[row] = inverse;
-  for (int c = lane_id(); c < p.width; c += kWarpSize) {
-    p.y[row * p.width + c] = (x[c] - mean) * inverse;
-  }
-}
-
-__global__ void __launch_bounds__(kThreads) standardise_rows_backward(const StandardiseGradient p) {
-  const std::int64_t row = grid_thread() / kWarpSize;
-  if (row >= p.rows) return;
-  const float* y = p.y + row * p.width;
-  const float* dy = p.dy + row * p.width;
-  const float mean = sum_across(p.width, [=](int c) { return dy[c]; }) / p.width;
-  const float along = sum_across(p.width, [=](int c) { return dy[c] * y[c]; }) / p.width;
-  for (int c = lane_id(); c < p.width; c += kWarpSize) {
-    p.dx[row * p.width + c] = p.inverse_deviation[row] * (dy[c] - mean - y[c] * along);
-  }
-}
-
-__global__ void __launch_bounds__(kThreads) sum_squares(const ClipFactor p, float* warp_sums) {
+// A row's second and third reads come from L1.
+template <int kWidth>
+__global__ void __launch_bounds__(kThreads, kBlocksAtOnce)
+    standardise_rows(const Standardise p, int lanes) {
+  const RowTeam<kWidth> team(p.rows, p.width, lanes);
+  const std::int64_t first = team.row() * p.width;
+  const auto load = [&](int column) { return load_vector<kWidth>(p.x + first + column); };
   float sum = 0;
-#pragma unroll 4
-  for (std::int64_t i = grid_thread(); i < p.size; i += gridDim.x * kThreads) {
-    sum = fmaf(p.values[i], p.values[i], sum);
-  }
+  team.for_each_column(load, [&](int /*column*/, const Floats<kWidth>& x) {
+    for (const float value : x.values) sum += value;
+  });
+  const float mean = team.sum(sum) / p.width;
+  float squares = 0;
+  team.for_each_column(load, [&](int /*column*/, const Floats<kWidth>& x) {
+    for (const float value : x.values) squares = fmaf(value - mean, value - mean, squares);
+  });
+  const float inverse = 1 / sqrtf(team.sum(squares) / p.width + p.epsilon);
+  if (team.leads()) p.inverse_deviation[team.row()] = inverse;
+  team.for_each_column(load, [&](int column, Floats<kWidth> x) {
+    for (float& value : x.values) value = (value - mean) * inverse;
+    store_vector(p.y + first + column, x);
+  });
+}
+
+template <int kWidth>
+__global__ void __launch_bounds__(kThreads, kBlocksAtOnce)
+    standardise_rows_backward(const StandardiseGradient p, int lanes) {
+  const RowTeam<kWidth> team(p.rows, p.width, lanes);
+  const std::int64_t first = team.row() * p.width;
+  const auto load = [&](int column) {
+    return both(load_vector<kWidth>(p.y + first + column),
+                load_vector<kWidth>(p.dy + first + column));
+  };
+  float sum = 0;
+  float products = 0;
+  team.template for_each_column<kLoadsInFlight / 2>(load, [&](int /*column*/, const auto& loaded) {
+    const auto& [y, dy] = loaded;
+    for (int c = 0; c < kWidth; ++c) {
+      sum += dy[c];
+      products = fmaf(dy[c], y[c], products);
+    }
+  });
+  const float mean = team.sum(sum) / p.width;
+  const float along = team.sum(products) / p.width;
+  if (!team.has_row()) return;
+  const float inverse = p.inverse_deviation[team.row()];
+  team.template for_each_column<kLoadsInFlight / 2>(load, [&](int column, const auto& loaded) {
+    const auto& [y, dy] = loaded;
+    Floats<kWidth> dx;
+    for (int c = 0; c < kWidth; ++c) dx[c] = inverse * (dy[c] - mean - y[c] * along);
+    store_vector(p.dx + first + column, dx);
+  });
+}
+
+template <int kWidth>
+__global__ void __launch_bounds__(kThreads, kBlocksAtOnce)
+    sum_squares(const ClipFactor p, float* warp_sums) {
+  float sum = 0;
+  for_each_loaded<kLoadsInFlight, std::int64_t>(
+      grid_thread(), p.size / kWidth, gridDim.x * kThreads,
+      [&](std::int64_t i) { return as_vectors<kWidth>(p.values)[i]; },
+      [&](std::int64_t /*i*/, const Floats<kWidth>& vector) {
+        for (const float value : vector.values) sum = fmaf(value, value, sum);
+      });
   sum = warp_sum(sum);
   if (lane_id() == 0) warp_sums[grid_thread() / kWarpSize] = sum;
 }
 
 __global__ void record_factor(const ClipFactor p, const float* warp_sums, int warps) {
-  const double squares = sum_across(warps, [=](int i) { return double{warp_sums[i]}; });
+  double squares = 0;
+  for (int i = lane_id(); i < warps; i += kWarpSize) squares += warp_sums[i];
+  squares = warp_sum(squares);
   if (lane_id() == 0) p.record(squares);
 }
 
@@ -70,12 +98,18 @@ int warps_for(const ClipFactor& problem) { return blocks_for(problem) * kThreads
 
 }  // namespace
 
-void run(const Standardise& problem, const Cuda& backend) {
-  launch(backend, grid_for(problem.rows * kWarpSize, kThreads), standardise_rows, problem);
+void run(const Standardise& p, const Cuda& backend) {
+  const bool wide = can_vectorise(p.width, p.x, p.y);
+  const int lanes = team_lanes(wide ? p.width / kVectorWidth : p.width, kLoadsInFlight);
+  launch(backend, grid_for(p.rows * lanes, kThreads),
+         wide ? standardise_rows<kVectorWidth> : standardise_rows<1>, p, lanes);
 }
 
-void run(const StandardiseGradient& problem, const Cuda& backend) {
-  launch(backend, grid_for(problem.rows * kWarpSize, kThreads), standardise_rows_backward, problem);
+void run(const StandardiseGradient& p, const Cuda& backend) {
+  const bool wide = can_vectorise(p.width, p.y, p.dy, p.dx);
+  const int lanes = team_lanes(wide ? p.width / kVectorWidth : p.width, kLoadsInFlight / 2);
+  launch(backend, grid_for(p.rows * lanes, kThreads),
+         wide ? standardise_rows_backward<kVectorWidth> : standardise_rows_backward<1>, p, lanes);
 }
 
 std::size_t scratch_bytes(const ClipFactor& problem, const Cuda& /*backend*/) {
@@ -84,7 +118,9 @@ std::size_t scratch_bytes(const ClipFactor& problem, const Cuda& /*backend*/) {
 
 void run(const ClipFactor& problem, const Cuda& backend) {
   auto* warp_sums = reinterpret_cast<float*>(backend.scratch);
-  launch(backend, {blocks_for(problem), kThreads}, sum_squares, problem, warp_sums);
+  const bool wide = can_vectorise(problem.size % kVectorWidth, problem.values);
+  launch(backend, {blocks_for(problem), kThreads},
+         wide ? sum_squares<kVectorWidth> : sum_squares<1>, problem, warp_sums);
   launch(backend, {1, kWarpSize}, record_factor, problem, warp_sums, warps_for(problem));
 }
 

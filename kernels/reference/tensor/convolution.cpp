@@ -4,12 +4,17 @@
 #include <algorithm>
 #include <vector>
 
+#include <pith/kernels/tensor/rounding.hpp>
+
 namespace pith::kernels::tensor {
 namespace {
 
 /// Visits every term of the sum. Output o reads `depth` channels, from channel o * `step` on.
 template <typename Problem>
-void convolve(const Problem& p, int outputs, int depth, int step) {
+void convolve(const Problem& p, int outputs, int depth, int step, Precision precision) {
+  const auto term = [precision](float a, float b) {
+    return double{rounded(a, precision)} * rounded(b, precision);
+  };
   const Window& window = p.window;
   const auto [result, size] =
       p.wanted == Wanted::y ? std::pair(p.y, window.out_pixels() * outputs)
@@ -26,9 +31,9 @@ void convolve(const Problem& p, int outputs, int depth, int step) {
           const std::int64_t x = input * window.channels + o * step + c;
           const std::int64_t w = (o * window.taps() + tap) * depth + c;
           const std::int64_t y = std::int64_t{pixel} * outputs + o;
-          if (p.wanted == Wanted::y) sums[y] += double{p.x[x]} * p.weight[w];
-          if (p.wanted == Wanted::x_gradient) sums[x] += double{p.y[y]} * p.weight[w];
-          if (p.wanted == Wanted::weight_gradient) sums[w] += double{p.x[x]} * p.y[y];
+          if (p.wanted == Wanted::y) sums[y] += term(p.x[x], p.weight[w]);
+          if (p.wanted == Wanted::x_gradient) sums[x] += term(p.y[y], p.weight[w]);
+          if (p.wanted == Wanted::weight_gradient) sums[w] += term(p.x[x], p.y[y]);
         }
       }
     });
@@ -39,11 +44,11 @@ void convolve(const Problem& p, int outputs, int depth, int step) {
 }  // namespace
 
 void run(const Convolution& problem, Reference /*backend*/) {
-  convolve(problem, problem.outputs, problem.window.channels, 0);
+  convolve(problem, problem.outputs, problem.window.channels, 0, problem.precision);
 }
 
 void run(const Depthwise& problem, Reference /*backend*/) {
-  convolve(problem, problem.window.channels, 1, 1);
+  convolve(problem, problem.window.channels, 1, 1, Precision::float32);
 }
 
 }  // namespace pith::kernels::tensor

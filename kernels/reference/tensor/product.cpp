@@ -1,5 +1,7 @@
 #include <pith/kernels/tensor/product.hpp>
 
+#include <pith/kernels/tensor/rounding.hpp>
+
 namespace pith::kernels::tensor {
 
 void run(const Product& problem, Reference /*backend*/) {
@@ -8,7 +10,8 @@ void run(const Product& problem, Reference /*backend*/) {
       float& c = problem.c[row * problem.columns + column];
       double sum = problem.accumulate ? c : 0;
       for (std::int64_t step = 0; step < problem.depth; ++step) {
-        sum += double{*problem.a_at(row, step)} * *problem.b_at(step, column);
+        sum += double{rounded(*problem.a_at(row, step), problem.precision)} *
+               rounded(*problem.b_at(step, column), problem.precision);
       }
       c = static_cast<float>(sum);
     }

@@ -1,5 +1,5 @@
 pith_add_stand_in(pith_executor_cublas SONAME libcublas.so.${CUDAToolkit_VERSION_MAJOR}
-  SYMBOLS cublas* SOURCES cublas.cpp LIBRARIES pith_executor)
+  SYMBOLS cublas* pith_executor_* SOURCES cublas.cpp LIBRARIES pith_executor)
 
 pith_add_test(test_cublas ON_DEVICE
   SOURCES cublas_test.cpp

@@ -1,9 +1,10 @@
-// What NVIDIA's manual says of cublasSgemm. On a GPU these run against the real library, which
-// keeps the stand-in honest.
+// What NVIDIA's manual says of cublasSgemm and cublasGemmEx. On a GPU these run against the real
+// library, which keeps the stand-in honest.
 #include <cublas_v2.h>
 #include <cuda_runtime_api.h>
 
 #include <cmath>
+#include <cstdint>
 
 #include <gmock/gmock.h>
 
@@ -55,6 +56,38 @@ TEST_F(Cublas_cuda, TransposesAndScales) {
                         &two_, c.data(), 2),
             CUBLAS_STATUS_SUCCESS);
   EXPECT_THAT(run_->read(c.span()), ElementsAre(118, 282, 134, 316));
+}
+
+TEST_F(Cublas_cuda, SumsProductsOfBf16InFloat32) {
+  // 256 and 1 as bf16. Their squares sum to a value that bf16 cannot hold.
+  const Buffer<std::uint16_t> x(run_->context(), std::vector<std::uint16_t>{0x4380, 0x3F80});
+  Buffer<float> c = matrix({NAN});
+  ASSERT_EQ(cublasGemmEx(handle_, CUBLAS_OP_T, CUBLAS_OP_N, 1, 1, 2, &one_, x.data(), CUDA_R_16BF,
+                         2, x.data(), CUDA_R_16BF, 2, &zero_, c.data(), CUDA_R_32F, 1,
+                         CUBLAS_COMPUTE_32F, CUBLAS_GEMM_DEFAULT),
+            CUBLAS_STATUS_SUCCESS);
+  EXPECT_THAT(run_->read(c.span()), ElementsAre(65537));
+}
+
+// The real library may round this far, and the stand-in always does.
+TEST_F(Cublas_cuda, TheStandInRoundsAsTheComputeTypeAllows) {
+  int major = 0;
+  cudaDeviceGetAttribute(&major, cudaDevAttrComputeCapabilityMajor, 0);
+  if (!executor::present() || major < 8) GTEST_SKIP() << "not on the executor as an sm_80";
+  // From 256 to 512, TF32 has steps of 0.25 and bf16 of 2. The first three are ties in one of them.
+  const Buffer<float> a = matrix({257, 259, -256.125F, 300.3F});
+  const Buffer<float> b = matrix({1});
+  Buffer<float> c = matrix({0, 0, 0, 0});
+  const auto product = [&](cublasComputeType_t type) {
+    EXPECT_EQ(cublasGemmEx(handle_, CUBLAS_OP_N, CUBLAS_OP_N, 4, 1, 1, &one_, a.data(), CUDA_R_32F,
+                           4, b.data(), CUDA_R_32F, 1, &zero_, c.data(), CUDA_R_32F, 4, type,
+                           CUBLAS_GEMM_DEFAULT),
+              CUBLAS_STATUS_SUCCESS);
+    return run_->read(c.span());
+  };
+  EXPECT_THAT(product(CUBLAS_COMPUTE_32F), ElementsAre(257, 259, -256.125F, 300.3F));
+  EXPECT_THAT(product(CUBLAS_COMPUTE_32F_FAST_TF32), ElementsAre(257, 259, -256.25F, 300.25F));
+  EXPECT_THAT(product(CUBLAS_COMPUTE_32F_FAST_16BF), ElementsAre(256, 260, -256, 300));
 }
 
 TEST_F(Cublas_cuda, RefusesBadArguments) {

@@ -1,13 +1,12 @@
-// The cuDNN calls that pith makes, for packed float32 tensors. It knows nothing of its caller, and
-// takes every liberty that NVIDIA's manual allows: it rounds to TF32 unless told not to, overwrites
-// the workspace, and ranks first an algorithm whose sums change from call to call.
+// The cuDNN calls that pith makes, for packed float32 or bf16 tensors. It knows nothing of its
+// caller, and takes every liberty that NVIDIA's manual allows: it rounds to TF32 unless told not
+// to, overwrites the workspace, and ranks first an algorithm whose sums change from call to call.
 
 #include <cudnn.h>
 
 #include <algorithm>
 #include <array>
 #include <atomic>
-#include <bit>
 #include <cstdint>
 #include <cstdlib>
 #include <cstring>
@@ -15,6 +14,7 @@
 #include <set>
 #include <vector>
 
+#include <pith/tests/executor/libraries/formats.hpp>
 #include <pith/tests/executor/stand_in.hpp>
 
 struct cudnnContext : pith::executor::stand_in::Handle {};
@@ -23,7 +23,10 @@ struct cudnnContext : pith::executor::stand_in::Handle {};
 struct cudnnTensorStruct {
   cudnnTensorFormat_t format;
   int n, c, h, w;
+  cudnnDataType_t type = CUDNN_DATA_FLOAT;
 
+  [[nodiscard]] bool is_bf16() const { return type == CUDNN_DATA_BFLOAT16; }
+  [[nodiscard]] std::size_t bytes() const { return (is_bf16() ? 2 : 4) * size(); }
   [[nodiscard]] std::size_t size() const { return std::size_t{1} * n * c * h * w; }
   [[nodiscard]] std::size_t at(std::size_t item, int channel, int row, int column) const {
     return format == CUDNN_TENSOR_NHWC ? ((item * h + row) * w + column) * c + channel
@@ -47,7 +50,8 @@ constexpr cudnnStatus_t kOk = CUDNN_STATUS_SUCCESS;
 constexpr cudnnStatus_t kBad = CUDNN_STATUS_BAD_PARAM;
 constexpr cudnnStatus_t kUnsupported = CUDNN_STATUS_NOT_SUPPORTED;
 
-/// For tests of a caller's fallback: PITH_EXECUTOR_CUDNN_FAILS is "create" or "convolution".
+/// For tests of a caller's fallback: PITH_EXECUTOR_CUDNN_FAILS is "create", "convolution" or
+/// "bf16".
 bool is_to_fail(const char* call) {
   const char* wish = std::getenv("PITH_EXECUTOR_CUDNN_FAILS");
   return wish != nullptr && std::strcmp(wish, call) == 0;
@@ -84,7 +88,9 @@ cudnnStatus_t destroy(Object* object) {
 
 cudnnStatus_t describe(cudnnTensorStruct* tensor, cudnnDataType_t type, cudnnTensorStruct shape) {
   if (!exists(tensor) || std::min({shape.n, shape.c, shape.h, shape.w}) < 1) return kBad;
-  if (type != CUDNN_DATA_FLOAT || shape.format > CUDNN_TENSOR_NHWC) return kUnsupported;
+  shape.type = type;
+  if ((type != CUDNN_DATA_FLOAT && !shape.is_bf16()) || shape.format > CUDNN_TENSOR_NHWC)
+    return kUnsupported;
   if (shape.size() > INT32_MAX) return kUnsupported;
   *tensor = shape;
   return kOk;
@@ -106,7 +112,11 @@ class Call {
     if (x->n == 0 || w->n == 0 || how->stride[0] == 0) return;
     if (y->n != x->n || y->c != w->n || w->c != x->c) return;
     if (y->h != out_extent(0, x->h, w->h) || y->w != out_extent(1, x->w, w->w)) return;
-    status_ = x->format == w->format && x->format == y->format ? kOk : kUnsupported;
+    if (x->type != w->type || x->type != y->type) return;
+    const bool has_formats = stand_in::has_tf32_and_bf16();
+    rounds_to_tf32_ = has_formats && how->math != CUDNN_FMA_MATH;
+    const bool has_type = !x->is_bf16() || (has_formats && !is_to_fail("bf16"));
+    status_ = has_type && x->format == w->format && x->format == y->format ? kOk : kUnsupported;
   }
 
   /// Of each pass there are algorithms 0 and 1, the two that take NHWC.
@@ -152,14 +162,22 @@ class Call {
       for (const Result i : {kX, kW, kY}) {
         values[i] =
             i == result_ ? std::vector<float>(shapes_[i].size()) : fetch(arrays[i], i, name);
+        if (rounds_to_tf32_)
+          std::ranges::transform(values[i], values[i].begin(), stand_in::nearest_tf32);
       }
       add_terms(values, repeats(algorithm));
       const std::vector<float>& sums = values[result_];
-      if (kept != 0) stand_in::read(arrays[result_], 4 * sums.size(), name);
-      auto* to = static_cast<float*>(
-          stand_in::write(const_cast<void*>(arrays[result_]), 4 * sums.size(), name));
+      const cudnnTensorStruct& shape = shapes_[result_];
+      const auto old =
+          kept != 0 ? fetch(arrays[result_], result_, name) : std::vector<float>(sums.size());
+      void* to = stand_in::write(const_cast<void*>(arrays[result_]), shape.bytes(), name);
       for (std::size_t i = 0; i < sums.size(); ++i) {
-        to[i] = scale * sums[i] + (kept != 0 ? kept * to[i] : 0.0F);
+        const float value = scale * sums[i] + kept * old[i];
+        if (shape.is_bf16()) {
+          static_cast<std::uint16_t*>(to)[i] = stand_in::narrowed(value);
+        } else {
+          static_cast<float*>(to)[i] = value;
+        }
       }
     });
     return kOk;
@@ -180,10 +198,11 @@ class Call {
 
   [[nodiscard]] std::vector<float> fetch(const void* array, Result which, const char* name) const {
     std::vector<float> values(shapes_[which].size());
-    std::memcpy(values.data(), stand_in::read(array, 4 * values.size(), name), 4 * values.size());
-    if (how_.math == CUDNN_FMA_MATH) return values;
-    for (float& value : values) {
-      value = std::bit_cast<float>((std::bit_cast<std::uint32_t>(value) + 0x1000) & ~0x1FFFU);
+    const void* from = stand_in::read(array, shapes_[which].bytes(), name);
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      values[i] = shapes_[which].is_bf16()
+                      ? stand_in::widened(static_cast<const std::uint16_t*>(from)[i])
+                      : static_cast<const float*>(from)[i];
     }
     return values;
   }
@@ -215,6 +234,7 @@ class Call {
 
   Result result_;
   cudnnStatus_t status_ = kBad;
+  bool rounds_to_tf32_ = false;
   stand_in::Handle handle_{.device = 0};
   std::array<cudnnTensorStruct, 3> shapes_{};
   cudnnConvolutionStruct how_{};

@@ -34,12 +34,31 @@ def test_the_seed_decides_the_order_of_warps():
 
 def test_the_table_has_a_row_for_each_kernel_that_ran():
     output = run("on-executor", "--counts", TESTS, "--gtest_filter=*LanesHaveRejoined")
-    assert re.search(r"spills.*\ndiverge +1 +8 +81% +0 +0 +0 +32 +0 +\d+ +50% +0/0/[0-]\n$", output)
+    assert re.search(
+        r"spills.*\ndiverge +1 +8 +81% +0 +0 +0 +32 +0 +\d+ +50% +- +- +- +- +0/0/[0-]\n$", output
+    )
 
 
 def test_the_table_reports_a_block_with_too_many_registers():
     output = run("on-executor", "--counts", HOGS, status=70)
     assert re.search(r"launch past the limits: 1024 threads of \d+ registers", output)
+
+
+def test_the_table_reads_a_kernels_main_loop():
+    output = run("on-executor", "--counts", HOGS, status=70)
+    assert re.search(r"\nbatched_loads .* \d+% +128 +4 +0 +[01]\.\d +0/0/", output)
+
+
+def test_a_kernel_that_could_not_keep_memory_busy_is_named_with_the_cause():
+    output = run("check_bandwidth.py", HOGS, status=1)
+    for fault in (
+        "serial_loads has 1 loads in flight",
+        "dividing_loads divides in its main loop",
+        "hog moves 32 bits at a time",
+        "hog has 25% occupancy",
+    ):
+        assert fault in output
+    assert not re.search(r"^batched_loads [a-z]", output, re.M)
 
 
 def test_a_kernel_that_spills_is_named():

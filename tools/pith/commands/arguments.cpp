@@ -6,6 +6,7 @@
 #include <pith/datasets/io/images/image_file.hpp>
 #include <pith/datasets/io/output_file.hpp>
 #include <pith/datasets/surveys/excluded_points.hpp>
+#include <pith/nets/engine/precision.hpp>
 #include <pith/nets/models/architecture.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/console/console.hpp>
@@ -77,6 +78,20 @@ Argument orthophoto_argument(DataOptions& options) {
           .destination = &options.images,
           .help = "Orthophotos to cut each crown from: files, a folder of them, or a VRT",
           .is_further_value = [](const std::string& word) { return is_image_file(word); }};
+}
+
+Argument precision_argument(std::string& name) {
+  name = "float32";
+  return {.name = "--precision",
+          .destination = &name,
+          .help = "What a network's matrix products and convolutions round their inputs to",
+          .choices = nets::precision_names()};
+}
+
+void use_precision(Context& context, const std::string& name) {
+  if (const auto warning = nets::set_precision(context, nets::precision_named(name))) {
+    print_warning(*warning);
+  }
 }
 
 std::vector<std::string> model_names() {

@@ -21,6 +21,12 @@ std::vector<Argument> with_dataset_arguments(DataOptions& options, std::vector<A
 /// The option --image, for a command that shows trees to a model.
 Argument orthophoto_argument(DataOptions& options);
 
+/// The option --precision, for a command that runs networks. `name` starts as "float32".
+Argument precision_argument(std::string& name);
+
+/// Sets the context's precision, with a warning if float32 takes its place.
+void use_precision(Context& context, const std::string& name);
+
 /// The choices of --model.
 std::vector<std::string> model_names();
 

@@ -38,6 +38,7 @@ class EvaluateCommand final : public Command {
                   "model has not seen, or all",
           .choices = {"test", "unseen", "all"}},
          orthophoto_argument(options_.data),
+         precision_argument(precision_),
          {"--json", &json_, "Print the scores as JSON"},
          {"--report", &report_, "A folder for the scores, each tree's result, and pictures"}});
   }
@@ -45,6 +46,7 @@ class EvaluateCommand final : public Command {
   void run(const CommonOptions& common) override {
     check_arguments();
     Context context = common.make_context();
+    use_precision(context, precision_);
     const nets::LoadedModel loaded = nets::load_model(context, model_);
     Dataset dataset = open_dataset(dataset_, options_.data, console());
     refuse_overwriting(report_files(), dataset, options_.data.listing);
@@ -103,6 +105,7 @@ class EvaluateCommand final : public Command {
   bool json_ = false;
   std::string report_;
   nets::EvaluateOptions options_;
+  std::string precision_;
 };
 
 }  // namespace

@@ -40,6 +40,7 @@ class PredictCommand final : public Command {
          orthophoto_argument(options_.data),
          {"--min-probability", &options_.min_probability,
           "A tree whose likeliest species is less probable than this is \"unknown\""},
+         precision_argument(precision_),
          {"--las", &options_.labelled_plot, "Also write the plot here, with each point's species"},
          {"--skip-bad", &options_.data.skip_bad,
           "A file that cannot be read does not fail the run"},
@@ -50,6 +51,7 @@ class PredictCommand final : public Command {
     std::vector<Scan> scans = nets::list_inputs(inputs_, options_.data, console());
     check_outputs(scans);
     Context context = common.make_context();
+    use_precision(context, precision_);
     const nets::LoadedModel loaded = nets::load_model(context, model_);
     const std::vector<Prediction> rows =
         nets::predict_files(context, loaded, std::move(scans), options_, console());
@@ -124,6 +126,7 @@ class PredictCommand final : public Command {
   std::vector<std::string> inputs_;
   std::string output_;
   nets::PredictOptions options_;
+  std::string precision_;
 };
 
 }  // namespace

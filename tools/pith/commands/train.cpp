@@ -73,6 +73,7 @@ class TrainCommand final : public Command {
           .positive = true},
          {"--set", &options_.settings, "NAME=VALUE: changes one of the preset's settings"},
          orthophoto_argument(options_.data),
+         precision_argument(precision_),
          {"--image-weights", &options_.image_weights,
           "ImageNet weights for the image layers: a safetensors file, or hf:OWNER/NAME to "
           "download"},
@@ -142,6 +143,7 @@ class TrainCommand final : public Command {
   }
 
   void train(Context context, const CommonOptions& common, bool prints) {
+    use_precision(context, precision_);
     options_.seed = common.seed;
     if (validation_ != kModelsOwnShare) options_.validation = validation_;
     nets::Training training(context, options_, interruptible(prints ? console() : Callback()));
@@ -176,6 +178,7 @@ class TrainCommand final : public Command {
   }
 
   nets::TrainOptions options_;
+  std::string precision_;
   double validation_ = kModelsOwnShare;
   std::int32_t folds_ = 0;
   std::int32_t repeats_ = 1;

@@ -40,6 +40,7 @@ class TuneCommand final : public Command {
          {"--test", &training.test,
           "Leaves out the trees that pith train tests on with this share and seed"},
          orthophoto_argument(training.data),
+         precision_argument(precision_),
          {"--image-weights", &training.image_weights, "As for pith train"},
          {"--init", &training.init, "As for pith train"},
          {"--cache", &training.cache, "A folder that keeps prepared trees from run to run"},
@@ -52,6 +53,7 @@ class TuneCommand final : public Command {
     if (validation_ != 0) training.validation = validation_;
     if (objective_ == "loss") options_.objective = nets::Criterion::loss;
     Context context = common.make_context();
+    use_precision(context, precision_);
     const nets::TuneResult result = nets::tune(context, options_, console());
     fmt::print(
         "\nbest: trial {}, with {}. Give pith train the same model and preset, and:\n"
@@ -63,6 +65,7 @@ class TuneCommand final : public Command {
 
  private:
   nets::TuneOptions options_;
+  std::string precision_;
   std::string objective_ = "accuracy";
   double validation_ = 0;
 };

@@ -3,6 +3,7 @@
 #include <string>
 #include <type_traits>
 
+#include <pith/nets/engine/precision.hpp>
 #include <pith/nets/workflows/evaluate.hpp>
 #include <pith/nets/workflows/predict.hpp>
 #include <pith/ops/dispatch.hpp>
@@ -48,7 +49,11 @@ nb::dict to_dict(const nets::Evaluation& evaluation) {
 /// A loaded model with its context. It serves one thread at a time.
 class Classifier {
  public:
-  Classifier(const nb::bytes& path, const nb::tuple& placement) : context_(context_for(placement)) {
+  Classifier(const nb::bytes& path, const nb::tuple& placement, const nb::bytes& precision)
+      : context_(context_for(placement)),
+        precision_warning_(
+            nets::set_precision(context_, nets::precision_named(to_string(precision)))
+                .value_or("")) {
     const std::string name = to_string(path);
     const WithoutGil unlocked;
     loaded_ = nets::load_model(context_, name);
@@ -57,6 +62,8 @@ class Classifier {
   [[nodiscard]] int device() const { return context_.device(); }
 
   [[nodiscard]] nb::str runs_on() const { return to_str(context_.description()); }
+
+  [[nodiscard]] nb::str precision_warning() const { return to_str(precision_warning_); }
 
   [[nodiscard]] nb::str architecture() const { return to_str(loaded_.record.architecture); }
 
@@ -129,6 +136,7 @@ class Classifier {
   }
 
   Context context_;
+  std::string precision_warning_;
   nets::LoadedModel loaded_;
 };
 
@@ -136,8 +144,9 @@ class Classifier {
 
 void bind_model(nb::module_& module) {
   nb::class_<Classifier>(module, "Classifier")
-      .def(nb::init<const nb::bytes&, const nb::tuple&>())
+      .def(nb::init<const nb::bytes&, const nb::tuple&, const nb::bytes&>())
       .def("device", &Classifier::device)
+      .def("precision_warning", &Classifier::precision_warning)
       .def("runs_on", &Classifier::runs_on)
       .def("architecture", &Classifier::architecture)
       .def("classes", &Classifier::classes)

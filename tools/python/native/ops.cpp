@@ -8,6 +8,7 @@
 #include <nanobind/stl/vector.h>
 
 #include <pith/ops/ball_query.hpp>
+#include <pith/ops/channel_grouping.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/ops/dispatch.hpp>
 #include <pith/ops/eigen_descriptors.hpp>
@@ -198,6 +199,19 @@ void bind_grouping(nb::module_& module) {
           group_backward(call.context(), grouping, grouped, features, centres, scratch);
         },
         [&] { return group_backward_scratch_bytes(call.context(), grouping); });
+  });
+  module.def("group_channels", [](Link link, int32_t clouds, int32_t channels, int32_t points,
+                                  int32_t queries, int32_t neighbours, handle indices, handle input,
+                                  handle output, bool backward) {
+    Call call(link);
+    const Grouping grouping{BatchShape::equal(clouds, points), BatchShape::equal(clouds, queries),
+                            neighbours, channels, call.span<const int32_t>(indices)};
+    const auto from = call.span<const float>(input);
+    const auto to = call.span<float>(output);
+    call.run([&] {
+      (backward ? detail::group_channels_backward : detail::group_channels)(call.context(),
+                                                                            grouping, from, to);
+    });
   });
   module.def(
       "hybrid_pool", [](Link link, Batch batch, int32_t channels, handle output, handle indices) {

@@ -8,6 +8,7 @@
 #include <pith/datasets/processing/feature_table.hpp>
 #include <pith/datasets/surveys/excluded_points.hpp>
 #include <pith/datasets/surveys/single_tree.hpp>
+#include <pith/nets/engine/precision.hpp>
 #include <pith/nets/workflows/train.hpp>
 #include <pith/tools/python/native/call.hpp>
 
@@ -31,6 +32,10 @@ void train(const nb::dict& keywords, const nb::tuple& placement, nb::handle list
                              .resume = given.get<bool>("resume")};
   if (given.has("validation")) options.validation = given.get<double>("validation");
   Context context = context_for(placement);
+  if (const auto warning =
+          nets::set_precision(context, nets::precision_named(given.text("precision")))) {
+    listener.attr("warn")(to_str(*warning));
+  }
   WithoutGil unlocked;
   nets::train(context, options, forward_to(listener, unlocked));
 }

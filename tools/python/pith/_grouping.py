@@ -109,6 +109,43 @@ def group_backward(
     return features, centres
 
 
+def _with_channels_first(values: Array, shape: Shape, indices: Array, backward: bool) -> Array:
+    library = library_of(values)
+    indices = library.integers(indices, "idx", library.int32)
+    if len(shape) != 3 or indices.ndim < 2 or indices.shape[0] != shape[0]:
+        raise ValueError(
+            f"features has shape {shape} and idx {tuple(indices.shape)}; "
+            "they must be [B, C, N], and [B, npoint] or [B, npoint, nsample]"
+        )
+    slots = tuple(indices.shape[1:])
+    queries, neighbours = (math.prod(slots[:-1]), slots[-1]) if len(slots) > 1 else (slots[0], 1)
+    result = library.empty(shape if backward else (*shape[:2], *slots), library.float32)
+    values = library.floats(values, "gradient" if backward else "features")
+    _native.group_channels(
+        library.link,
+        shape[0],
+        shape[1],
+        shape[2],
+        queries,
+        neighbours,
+        indices,
+        values,
+        result,
+        backward,
+    )
+    return result
+
+
+def group_channels(features: Array, indices: Array) -> Array:
+    """group() with channels first: [B, C, N] and [B, ...] to [B, C, ...], in float32."""
+    return _with_channels_first(features, tuple(features.shape), indices, backward=False)
+
+
+def group_channels_backward(gradient: Array, shape: Shape, indices: Array) -> Array:
+    """The gradient of group_channels()'s features, which had that shape."""
+    return _with_channels_first(gradient, shape, indices, backward=True)
+
+
 def hybrid_pool(
     features: Array, *, offsets: Array | None = None, return_argmax: bool = False
 ) -> Array:

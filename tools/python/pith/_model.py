@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from ._workflow import (
     Backend,
     DataOptions,
     Listener,
+    Precision,
     Progress,
     data_options,
     files,
@@ -112,25 +114,52 @@ class Model:
         raise TypeError("a Model comes from Model.load(path) or pith.train(dataset)")
 
     @classmethod
-    def load(cls, path: Path, *, backend: Backend = "auto", device: int | None = None) -> "Model":
+    def load(
+        cls,
+        path: Path,
+        *,
+        backend: Backend = "auto",
+        device: int | None = None,
+        precision: Precision = "float32",
+    ) -> "Model":
         """Reads a file from `pith train`. "auto" takes a GPU if one answers.
 
         Args:
             device: The GPU's number; by default the calling thread's current GPU. The model keeps
                 to it in every thread.
+            precision: What a network's matrix products and convolutions round their inputs to.
+                Hardware without the format uses float32, with a warning.
         """
+        model = cls._read(path, backend, device, precision)
+        if warning := model._idle[0].precision_warning():
+            warnings.warn(warning, stacklevel=2)
+        return model
+
+    @classmethod
+    def _read(
+        cls, path: Path, backend: Backend, device: int | None, precision: Precision
+    ) -> "Model":
         model = cls.__new__(cls)
         with open(os.fspath(path), "rb") as file:
-            first = _native.Classifier(os.fsencode(path), placement(backend, device))
+            first = _native.Classifier(
+                os.fsencode(path), placement(backend, device), text("precision", precision)
+            )
             model.__setstate__(
-                (file.read(), backend, first.architecture(), first.classes(), device)
+                (file.read(), backend, first.architecture(), first.classes(), device, precision)
             )
         model._keep_to(first)
         model._idle.append(first)
         return model
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._content, self._backend, self._architecture, self._classes, self._device
+        return (
+            self._content,
+            self._backend,
+            self._architecture,
+            self._classes,
+            self._device,
+            self._precision,
+        )
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._content: bytes = state[0]
@@ -138,6 +167,7 @@ class Model:
         self._architecture: str = state[2]
         self._classes: list[str] = state[3]
         self._device: int | None = state[4] if len(state) > 4 else None
+        self._precision: Precision = state[5] if len(state) > 5 else "float32"
         self._placement = placement(self._backend, self._device)
         self._idle: list[_native.Classifier] = []
         self._process = os.getpid()
@@ -308,7 +338,9 @@ class Model:
             with tempfile.NamedTemporaryFile(suffix=".safetensors") as file:
                 file.write(self._content)
                 file.flush()
-                classifier = _native.Classifier(os.fsencode(file.name), self._placement)
+                classifier = _native.Classifier(
+                    os.fsencode(file.name), self._placement, text("precision", self._precision)
+                )
             self._keep_to(classifier)
         try:
             yield classifier

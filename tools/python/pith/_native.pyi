@@ -94,6 +94,19 @@ def group(
 group_doubles = group
 group_backward = group
 
+def group_channels(
+    link: _Link,
+    clouds: int,
+    channels: int,
+    points: int,
+    queries: int,
+    neighbours: int,
+    indices: Array,
+    input: Array,
+    output: Array,
+    backward: bool,
+    /,
+) -> None: ...
 def hybrid_pool(link: _Link, points: Batch, channels: int, /, *arrays: Array) -> None: ...
 
 hybrid_pool_backward = hybrid_pool
@@ -148,7 +161,8 @@ def features_of_cloud(
 ) -> tuple[list[str], bytearray]: ...
 
 class Classifier:
-    def __init__(self, path: bytes, placement: tuple[int, int], /) -> None: ...
+    def __init__(self, path: bytes, placement: tuple[int, int], precision: bytes, /) -> None: ...
+    def precision_warning(self) -> str: ...
     def device(self) -> int: ...
     def runs_on(self) -> str: ...
     def architecture(self) -> str: ...

@@ -17,6 +17,7 @@ from ._workflow import (
     Backend,
     DataOptions,
     Listener,
+    Precision,
     Progress,
     data_options,
     optional_file,
@@ -64,6 +65,7 @@ def train(
     resume: bool = False,
     backend: Backend = "auto",
     device: int | None = None,
+    precision: Precision = "float32",
     progress: Progress | None = None,
     **data: "Unpack[DataOptions]",
 ) -> Model:
@@ -87,6 +89,8 @@ def train(
         init: A trained model whose layers, but for its head, this one starts from.
         cache: A folder that keeps prepared trees from run to run.
         device: The GPU's number; by default the calling thread's current GPU.
+        precision: What a network's matrix products and convolutions round their inputs to, in
+            training and in the model that is returned. See Model.load().
         progress: Is called now and then with a task's name, its finished steps and all its steps.
             An exception that it raises stops the training.
         **data: species, platform, leaf_state, min_trees, min_share, min_points, group_by, tree_id,
@@ -109,6 +113,7 @@ def train(
         "init": optional_file(init),
         "cache": b"" if cache is None else encoded(cache),
         "resume": bool(resume),
+        "precision": text("precision", precision),
     }
     with ExitStack() as stack:
         if output is None:
@@ -116,4 +121,4 @@ def train(
             output = os.path.join(folder, "model.safetensors")
         options["output"] = encoded(output)
         _native.train(options, placement(backend, device), Listener(progress))
-        return Model.load(output, backend=backend, device=device)
+        return Model._read(output, backend, device, precision)

@@ -11,6 +11,7 @@ from ._options import choice, real, whole
 from ._point_cloud import Axis, Path, encoded, existing
 
 Backend: TypeAlias = Literal["auto", "reference", "cpu", "cuda"]
+Precision: TypeAlias = Literal["float32", "tf32", "bf16"]
 Progress: TypeAlias = Callable[[str, int, int], object]
 
 # The values of pith::Backend.

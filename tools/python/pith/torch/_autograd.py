@@ -46,6 +46,19 @@ class _Group(Function):
         return features, centres, None, None, None
 
 
+class _GroupChannels(Function):
+    @staticmethod
+    def forward(ctx: Any, features: Tensor, indices: Tensor) -> Tensor:
+        ctx.save_for_backward(indices)
+        ctx.shape = tuple(features.shape)
+        return _like(_grouping.group_channels(features, indices), features)
+
+    @staticmethod
+    @once_differentiable
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor, None]:
+        return _grouping.group_channels_backward(gradient, ctx.shape, ctx.saved_tensors[0]), None
+
+
 class _HybridPool(Function):
     @staticmethod
     def forward(ctx: Any, features: Tensor, offsets: Array | None) -> Tensor:
@@ -81,6 +94,16 @@ def group(
         grouped: Tensor = _Group.apply(bits, None, indices, offsets, query_offsets)
         return grouped.view(torch.int64).to(features.dtype)
     return _Group.apply(features, centres, indices, offsets, query_offsets)
+
+
+def group_channels(features: Tensor, indices: Tensor) -> Tensor:
+    """group() with channels first: [B, C, N] and [B, ...] to a contiguous [B, C, ...]."""
+    if features.dtype not in (torch.float32, torch.float16, torch.bfloat16):
+        # float32 would round these, and only group() moves 64-bit values.
+        return group(features.transpose(1, 2), indices).movedim(-1, 1).contiguous()
+    if not isinstance(indices, Tensor):
+        indices = torch.tensor(indices, device=features.device)
+    return _GroupChannels.apply(features, indices)
 
 
 def hybrid_pool(features: Tensor, *, offsets: Array | None = None) -> Tensor:

@@ -33,7 +33,7 @@ def ball_query(radius: float, nsample: int, xyz: Tensor, new_xyz: Tensor) -> Ten
 
 def grouping_operation(features: Tensor, idx: Tensor) -> Tensor:
     """[B, C, N] and [B, npoint, nsample] to [B, C, npoint, nsample]."""
-    return _autograd.group(features.transpose(1, 2), idx).movedim(-1, 1).contiguous()
+    return _autograd.group_channels(features, idx)
 
 
 def gather_operation(features: Tensor, idx: Tensor) -> Tensor:
@@ -64,10 +64,10 @@ class QueryAndGroup(nn.Module):
         if features is None and not self.use_xyz:
             raise ValueError("with use_xyz=False there must be features to group")
         idx = ball_query(self.radius, self.nsample, xyz, new_xyz)
-        parts = [_autograd.group(xyz, idx, new_xyz)] if self.use_xyz else []
+        parts = [_autograd.group(xyz, idx, new_xyz).movedim(-1, 1)] if self.use_xyz else []
         if features is not None:
-            parts.append(_autograd.group(features.transpose(1, 2), idx))
-        return torch.cat([part.movedim(-1, 1) for part in parts], dim=1).contiguous()
+            parts.append(grouping_operation(features, idx))
+        return (torch.cat(parts, dim=1) if len(parts) > 1 else parts[0]).contiguous()
 
 
 class GroupAll(nn.Module):

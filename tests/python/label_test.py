@@ -251,6 +251,12 @@ def test_only_the_plot_that_is_off_is_shifted(label):
         assert label(stems, "x,y,species,height,plot", max_shift=2).shifts == {}
 
 
+def test_plots_too_small_to_judge_alone_take_the_shift_that_they_share(label):
+    stems = [(*s, f"P{i // 5}") for i, s in enumerate(all_stems(3.6, -2.2))]
+    labels = label(stems, "x,y,species,height,plot")
+    assert list(labels.shifts.values()) == [pytest.approx((-3.6, 2.2), abs=0.11)] * 20
+
+
 def test_rows_of_a_plantation_are_not_shifted_by_a_guess(label):
     inner = [s[:3] for i, s in enumerate(all_stems(2)) if 1 < COLUMN[i] < 8 and 1 < ROW[i] < 8]
     with pytest.warns(UserWarning):

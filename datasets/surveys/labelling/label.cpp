@@ -7,7 +7,6 @@
 #include <utility>
 
 #include <pith/datasets/core/failure.hpp>
-#include <pith/datasets/core/parallel.hpp>
 #include <pith/datasets/io/csv.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/datasets/sets/layouts/listing.hpp>
@@ -171,12 +170,7 @@ class Labeller {
     std::vector<PlotFit> unshifted;
     unshifted.reserve(plots_.size());
     for (const FieldPlot& plot : plots_) unshifted.push_back(fit_of(plot));
-    shifts_.resize(plots_.size());
-    formats::parallel_for(plots_.size(), options_.threads, [&](std::size_t p) {
-      std::vector<MeasuredStem> stems;
-      for (const std::size_t i : plots_[p].members) stems.push_back(stems_[i]);
-      shifts_[p] = estimate_shift(stems, crowns_, options_.max_shift);
-    });
+    shifts_ = estimate_shifts(stems_, plots_, crowns_, options_.max_shift, options_.threads);
     for (std::size_t i = 0; i < stems_.size(); ++i) {
       for (const int axis : {0, 1}) stems_[i].place[axis] += shifts_[plot_of_[i]].shift[axis];
     }

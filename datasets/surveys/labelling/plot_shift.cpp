@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include <pith/datasets/core/parallel.hpp>
 #include <pith/datasets/surveys/labelling/matching.hpp>
 
 namespace pith::survey::labelling {
@@ -22,10 +23,15 @@ constexpr double kLeastSearch = 10;  // A smaller disc has too few wrong shifts 
 constexpr double kLeastShift = 0.8;
 
 // In standard deviations of the wrong shifts' fits.
-constexpr double kAboveChance = 4.5;
-constexpr double kAboveNoShift = 2;
+constexpr double kAboveNoShift = 2.5;
 constexpr double kAboveNextPeak = 1;
 constexpr double kSomeFit = 2.5;
+
+// A long shift needs more evidence, since such errors are rarer and there are more long shifts to
+// fit by luck. So does a plot of few stems.
+double least_above_chance(double length, std::size_t stems) {
+  return 4 + 0.2 * std::min(length, 12.0) + 8.0 / stems;
+}
 
 class Correlation {
  public:
@@ -97,10 +103,6 @@ std::vector<Trial> try_disc(Correlation& correlation, const Place& centre, doubl
   return trials;
 }
 
-}  // namespace
-
-double shift_reach(double max_shift) { return std::max(max_shift, kLeastSearch) + kReach + kStep; }
-
 ShiftEstimate estimate_shift(std::span<const MeasuredStem> stems, const Crowns& crowns,
                              double max_shift) {
   Correlation correlation(stems, crowns, shift_reach(max_shift));
@@ -127,7 +129,8 @@ ShiftEstimate estimate_shift(std::span<const MeasuredStem> stems, const Crowns& 
   const double unshifted = correlation.fit({});
   const double length = distance(peak.shift, {});
   const bool is_clear =
-      peak.fit >= chance + kAboveChance * spread && peak.fit >= next_peak + kAboveNextPeak * spread;
+      peak.fit >= chance + least_above_chance(length, correlation.stems()) * spread &&
+      peak.fit >= next_peak + kAboveNextPeak * spread;
   if (is_clear && length >= kLeastShift && length <= max_shift &&
       peak.fit >= unshifted + kAboveNoShift * spread) {
     return {Verdict::shifted, peak.shift};
@@ -135,6 +138,35 @@ ShiftEstimate estimate_shift(std::span<const MeasuredStem> stems, const Crowns& 
   const double nearby =
       std::ranges::max(try_disc(correlation, {}, 1.5, kStep), {}, &Trial::fit).fit;
   return {nearby >= chance + kSomeFit * spread ? Verdict::in_place : Verdict::no_fit};
+}
+
+}  // namespace
+
+double shift_reach(double max_shift) { return std::max(max_shift, kLeastSearch) + kReach + kStep; }
+
+std::vector<ShiftEstimate> estimate_shifts(std::span<const MeasuredStem> stems,
+                                           const std::vector<FieldPlot>& plots,
+                                           const Crowns& crowns, double max_shift, int threads) {
+  std::vector<std::vector<MeasuredStem>> stems_of(plots.size());
+  std::vector<ShiftEstimate> estimates(plots.size());
+  formats::parallel_for(plots.size(), threads, [&](std::size_t p) {
+    for (const std::size_t i : plots[p].members) stems_of[p].push_back(stems[i]);
+    estimates[p] = estimate_shift(stems_of[p], crowns, max_shift);
+  });
+
+  std::vector<MeasuredStem> pooled;
+  for (std::size_t p = 0; p < plots.size(); ++p) {
+    if (estimates[p].verdict == Verdict::shifted) continue;
+    pooled.insert(pooled.end(), stems_of[p].begin(), stems_of[p].end());
+  }
+  const ShiftEstimate shared = estimate_shift(pooled, crowns, max_shift);
+  if (shared.verdict != Verdict::shifted) return estimates;
+  for (std::size_t p = 0; p < plots.size(); ++p) {
+    if (estimates[p].verdict == Verdict::shifted) continue;
+    Correlation own(stems_of[p], crowns, shift_reach(max_shift));
+    if (own.fit(shared.shift) > own.fit({})) estimates[p] = shared;
+  }
+  return estimates;
 }
 
 }  // namespace pith::survey::labelling

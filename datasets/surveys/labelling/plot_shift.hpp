@@ -2,8 +2,10 @@
 #pragma once
 
 #include <span>
+#include <vector>
 
 #include <pith/datasets/surveys/labelling/crowns.hpp>
+#include <pith/datasets/surveys/labelling/field_plots.hpp>
 
 namespace pith::survey::labelling {
 
@@ -19,12 +21,13 @@ struct ShiftEstimate {
   Place shift{};  ///< To add to each stem. It is zero unless the verdict is `shifted`.
 };
 
-/// Looks for the shift of up to `max_shift` metres that brings the stems under tops of their
-/// height.
-ShiftEstimate estimate_shift(std::span<const MeasuredStem> stems, const Crowns& crowns,
-                             double max_shift);
+/// For each plot, the shift of up to `max_shift` metres that brings its stems under tops of their
+/// height. Plots that show no clear shift alone may show one together, as from a wrong datum.
+std::vector<ShiftEstimate> estimate_shifts(std::span<const MeasuredStem> stems,
+                                           const std::vector<FieldPlot>& plots,
+                                           const Crowns& crowns, double max_shift, int threads);
 
-/// How far estimate_shift() looks for tops around a stem.
+/// How far estimate_shifts() looks for tops around a stem.
 double shift_reach(double max_shift);
 
 }  // namespace pith::survey::labelling

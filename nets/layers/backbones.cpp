@@ -296,7 +296,10 @@ class FrozenCopy {
  public:
   FrozenCopy(const Context& like, const std::function<Backbone(Weights&)>& declare,
              const Arrays& state)
-      : context_({.backend = like.backend(), .threads = 1, .device = like.device()}),
+      : context_({.backend = like.backend(),
+                  .threads = 1,
+                  .stream = like.stream(),
+                  .device = like.device()}),
         engine_(context_),
         backbone_(declare(weights_)) {
     weights_.load(engine_, state);

@@ -114,7 +114,7 @@ bool CanopyCollector::looks_terrestrial() const {
     crown_returns += counts.crown;
     ++crown_cells;
   }
-  return densest_stem >= 400 && densest_stem * crown_cells > 4 * crown_returns;
+  return densest_stem >= 400 && 2 * densest_stem * crown_cells > 5 * crown_returns;
 }
 
 Canopy::Canopy(Context& context, const Heights& highest) : heights(highest) {

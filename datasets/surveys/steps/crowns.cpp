@@ -63,24 +63,25 @@ class CrownCutter {
 
  private:
   // A flood runs on over the understorey and along its neighbours' flanks, so a watershed crown
-  // ends at half its height, and at a radius that suits its height and the stand.
+  // ends at half its height, and at a radius that suits its height and the stand. With either
+  // method, a cell well above the top is the rim of a taller neighbour.
   Cells crown_cells(int x, int y, std::int32_t height) {
     const float metres =
         (1.5F + 0.11F * static_cast<float>(height) / kMetre) * (1 + 0.5F * tops_.breadth(x, y));
     const float radius =
         trims_ ? std::min<float>(metres * kMetre / kCanopyCell, kLargestRadius) : kLargestRadius;
     const std::int32_t lowest = trims_ ? height / 2 : 0;
-    return connected_cells({x, y}, [&](int i, int j) {
-      if (!labels_.shape().contains(i, j) || labels_(i, j) != labels_(x, y) || taken_(i, j) != 0)
-        return false;
+    const std::int32_t highest = height + std::max(height / 10, kMetre);
+    const auto fits = [&](int i, int j) {
       const int squared_distance = (i - x) * (i - x) + (j - y) * (j - y);
-      if (squared_distance > 0 &&
-          (static_cast<float>(squared_distance) > radius * radius || tops_.surface(i, j) < lowest ||
-           canopy_.heights(i, j) < kLowestCrown || canopy_.covered(i, j) == 0)) {
-        return false;
-      }
-      taken_(i, j) = 1;
-      return true;
+      const std::int32_t own = canopy_.heights(i, j);
+      return squared_distance == 0 || (static_cast<float>(squared_distance) <= radius * radius &&
+                                       tops_.surface(i, j) >= lowest && own >= kLowestCrown &&
+                                       own <= highest && canopy_.covered(i, j) != 0);
+    };
+    return connected_cells({x, y}, [&](int i, int j) {
+      return labels_.shape().contains(i, j) && labels_(i, j) == labels_(x, y) && fits(i, j) &&
+             std::exchange(taken_(i, j), 1) == 0;
     });
   }
 

@@ -55,8 +55,11 @@ Heights ground_tolerance(const Heights& terrain, const CellPoints& lowest) {
     for (int x = 0; x < terrain.width; ++x) {
       const double east = terrain.nearest(x + 1, y) - terrain.nearest(x - 1, y);
       const double north = terrain.nearest(x, y + 1) - terrain.nearest(x, y - 1);
-      tolerance(x, y) = static_cast<std::int32_t>(600 - 0.35 * tolerance(x, y) +
-                                                  std::sqrt(east * east + north * north) / 2);
+      const double occupied = tolerance(x, y) / 1000.0;
+      const double dense = std::max(0.0, (occupied - 0.8) / 0.2);
+      const double rise = std::sqrt(east * east + north * north) / 2;
+      tolerance(x, y) =
+          static_cast<std::int32_t>(600 - 350 * occupied - 50 * dense + (1 - 0.7 * dense) * rise);
     }
   }
   return tolerance;

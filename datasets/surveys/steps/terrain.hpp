@@ -19,8 +19,9 @@ Heights terrain_through(Context& context, const CellPoints& ground);
 /// The share of the cells within 10 cells that hold a point, in thousandths.
 Raster<std::int32_t> occupancy(const CellPoints& cells);
 
-/// How far above the terrain a point may lie and still be ground: 0.25 m where every cell has a
-/// return and up to 0.6 m in sparse scans, plus the rise of the terrain over 1 m.
+/// How far above the terrain a point may lie and still be ground. In a sparse scan that is 0.6 m
+/// plus the terrain's rise over 1 m. Where every cell has a return the terrain is better known, and
+/// it is 0.2 m plus 0.3 of that rise.
 Heights ground_tolerance(const Heights& terrain, const CellPoints& lowest);
 
 }  // namespace pith::survey

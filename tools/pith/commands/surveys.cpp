@@ -140,6 +140,7 @@ class MapCommand final : public SurveyCommand {
          {"INPUT", &inputs_, "The survey's tiles, folders of them, or a folder from pith segment",
           true},
          orthophoto_argument(data_),
+         precision_argument(precision_),
          {"--tree-id", &options_.tree_id,
           "The tiles are segmented already, and this attribute tells trees apart"},
          {"--min-probability", &min_probability_,
@@ -148,6 +149,7 @@ class MapCommand final : public SurveyCommand {
 
   void run(const CommonOptions& common) override {
     Context context = common.make_context();
+    use_precision(context, precision_);
     print(nets::map_survey(context, model_, inputs_, output_,
                            {options(common), data_.images, min_probability_}, console()));
   }
@@ -155,6 +157,7 @@ class MapCommand final : public SurveyCommand {
  private:
   std::string model_;
   DataOptions data_;
+  std::string precision_;
   double min_probability_ = 0;
 };
 

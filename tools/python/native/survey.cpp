@@ -1,9 +1,11 @@
 // Binds the ground of a cloud, and a survey's trees and species.
 #include <cstdint>
 #include <optional>
+#include <tuple>
 #include <vector>
 
 #include <pith/datasets/surveys/ground.hpp>
+#include <pith/nets/engine/precision.hpp>
 #include <pith/nets/workflows/map.hpp>
 #include <pith/tools/python/native/call.hpp>
 #include <pith/tools/python/native/workflow.hpp>
@@ -54,6 +56,8 @@ nb::object run_survey(const nb::dict& keywords, const nb::tuple& placement, nb::
   // A worker's other threads run the other jobs of a shared step.
   if (options.survey.share.count > 1)
     context = Context({context.backend(), 1, nullptr, context.device()});
+  // A Model has warned already if the hardware lacks its precision.
+  std::ignore = nets::set_precision(context, nets::precision_named(given.text("precision")));
   const std::optional<survey::SurveyResult> result = [&] {
     WithoutGil unlocked;
     const Callback callback = forward_to(listener, unlocked);

@@ -34,6 +34,7 @@ class SurveyJob:
 
     def run(self, listener: Listener, step: int | None = None, **share: int) -> Result:
         options = {**self.options, "model": self.model, "step": step, **share}
+        options["precision"] = getattr(self.model, "_precision", "float32").encode()
         if not isinstance(self.model, Model):
             return _native.run_survey(options, self.placement, listener)
         with tempfile.NamedTemporaryFile(suffix=".safetensors") as file:

@@ -184,6 +184,7 @@ class Experiment:
             own = common_species(own, self.arguments.min_trees)
             species, plots = {tree.species for tree in own}, [tree.plot for tree in own]
             if len(species) < 2 or len(set(plots)) < FOLDS:
+                print(f"| {site}: {len(species)} species on {len(set(plots))} plots are too few |")
                 continue
             try:
                 self.cross_validate(f"{site}, {len(species)} species", own, plots)
@@ -222,10 +223,10 @@ def main() -> None:
     parser.add_argument("--set", nargs="+", default=[], metavar="NAME=VALUE")
     parser.add_argument("--repeats", type=int, default=1, help="of the folds; scores are means")
     parser.add_argument("--block", type=float, default=25, help="a block's side in map units")
-    parser.add_argument("--min-trees", type=int, default=8, help="of a species within a site")
+    parser.add_argument("--min-trees", type=int, default=1, help="leaves out rarer species")
     parser.add_argument("--threads", type=int)
     arguments = parser.parse_args()
-    trees = read_trees(arguments.dataset.resolve())
+    trees = common_species(read_trees(arguments.dataset.resolve()), arguments.min_trees)
     if not trees:
         parser.error(f"{arguments.dataset} has no trees")
     if {"plots", "sites"} & set(arguments.tests) and len({tree.plot for tree in trees}) < 2:

@@ -14,6 +14,11 @@ from PIL import Image
 from safetensors import safe_open
 
 QUICK = ["--threads", 1, "--backend", "cpu"]
+NETWORK = [
+    *("--model", "pointmlp", "--epochs", 4, "--validation", 0.6, "--set", "points=8", "views=1"),
+    *("least_points=8", "channels=xyz,intensity", "widths=8,8", "blocks=1", "neighbours=4"),
+    *("head_width=8", "rate=0.01"),
+]
 LEAVES = {"lime": (90, 150, 60), "olive": (120, 130, 60)}
 SPACING, PIXEL = 6, 0.25
 
@@ -238,8 +243,8 @@ def test_thinned_copies_keep_density_from_deciding(stand, train, predict):
     assert accuracy[3] > accuracy[0] + 0.15
 
 
-@pytest.mark.parametrize("model", [[], ["--model", "forest", "--set", "trees=60"]])
-def test_confidence_matches_accuracy_on_new_trees(stand, train, predict, model):
+@pytest.mark.parametrize("model", [[], ["--model", "forest", "--set", "trees=60"], NETWORK])
+def test_confidence_matches_accuracy_on_new_trees(stand, train, predict, tmp_path, model):
     def noisy(count, seed):
         trees = stand(count, seed, points=14)
         gains = trees.rng.normal(0, 0.1, count) + 0.2 * (np.arange(count) % 2)  # At best 0.84.
@@ -247,6 +252,8 @@ def test_confidence_matches_accuracy_on_new_trees(stand, train, predict, model):
         return trees
 
     train(*noisy(400, 1).dataset(), *model)
+    with safe_open(tmp_path / "model", "numpy") as file:
+        assert file.get_tensor("temperature") != 1
     others = noisy(1000, 2)
     rows = predict(*others.plot())
     assert 0.7 < others.accuracy(rows) < 0.88

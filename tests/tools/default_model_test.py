@@ -15,9 +15,9 @@ from safetensors import safe_open
 
 QUICK = ["--threads", 1, "--backend", "cpu"]
 NETWORK = [
-    *("--model", "pointmlp", "--epochs", 4, "--validation", 0.6, "--set", "points=8", "views=1"),
+    *("--model", "pointmlp", "--epochs", 15, "--validation", 0.6, "--set", "points=8", "views=1"),
     *("least_points=8", "channels=xyz,intensity", "widths=8,8", "blocks=1", "neighbours=4"),
-    *("head_width=8", "rate=0.01"),
+    *("head_width=8", "rate=0.01", "batch=16"),
 ]
 LEAVES = {"lime": (90, 150, 60), "olive": (120, 130, 60)}
 SPACING, PIXEL = 6, 0.25

@@ -223,8 +223,8 @@ class FeatureModel final : public Model {
 
   [[nodiscard]] bool uses_colour() const { return colour_ && (!is_fitted() || fits_.use_colour()); }
 
-  /// A tree is far thinner than those seen if it has under half the density of both the thinnest
-  /// training tree and the median tree's thinnest copy.
+  /// A tree is far thinner than those seen if it has under half the density of the thinnest
+  /// training tree, and less than the median tree's thinnest copy.
   void measure_densities(const Examples& examples) {
     std::vector<float> densities;
     std::size_t copies = 0;
@@ -234,9 +234,8 @@ class FeatureModel final : public Model {
     }
     const features::Distribution all(std::move(densities));
     usual_density_ = static_cast<float>(all.percentile(50));
-    least_density_ = std::min(static_cast<float>(all.percentile(0)),
-                              std::ldexp(usual_density_, -static_cast<int>(copies))) /
-                     2;
+    least_density_ = std::min(static_cast<float>(all.percentile(0)) / 2,
+                              std::ldexp(usual_density_, -static_cast<int>(copies)));
   }
 
   FeatureFits::Make make_;

@@ -7,6 +7,7 @@
 
 #include <fmt/core.h>
 
+#include <pith/nets/engine/precision.hpp>
 #include <pith/nets/training/mpi.hpp>
 #include <pith/nets/workflows/train.hpp>
 #include <pith/ops/checks.hpp>
@@ -143,7 +144,8 @@ class TrainCommand final : public Command {
   }
 
   void train(Context context, const CommonOptions& common, bool prints) {
-    use_precision(context, precision_);
+    const auto fallback = nets::set_precision(context, nets::precision_named(precision_));
+    if (fallback && prints) print_warning(*fallback);
     options_.seed = common.seed;
     if (validation_ != kModelsOwnShare) options_.validation = validation_;
     nets::Training training(context, options_, interruptible(prints ? console() : Callback()));

@@ -119,7 +119,7 @@ void add_radiometry(const TreePoints& tree, Features& out) {
     out.add("intensity_contrast", ratio(most - intensity.percentile(0), most));
   }
   const Echoes echoes(tree);
-  if (echoes.half_widths.empty()) {
+  if (echoes.base_widths.empty()) {
     return out.leave_out("mean_pulse_width, fwhm and echo_width", "waveform samples");
   }
   out.add("mean_pulse_width", Distribution(echoes.equivalent_widths).mean());

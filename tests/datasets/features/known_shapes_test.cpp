@@ -186,6 +186,23 @@ TEST(MmtscnetFeatures, MeasureGaussianEchoes) {
          3e-3);
 }
 
+// The stronger echo is so near that the waveform never falls to a tenth of the weaker between them.
+TEST(MmtscnetFeatures, MeasureAPointsOwnEchoBesideAStrongerOne) {
+  PointCloud box = lattice(2, 2, 2);
+  std::vector<std::uint16_t> samples;
+  for (std::size_t i = 0; i < 200 * box.size(); ++i) {
+    const double t = 0.5 * (static_cast<double>(i % 200) - 50);
+    const double stronger = 40000 * std::exp(-(t - 9) * (t - 9) / 2);
+    samples.push_back(std::lround(200 + 10000 * std::exp(-t * t / 18) + stronger));
+  }
+  box.set_waveforms({.sample_count = 200, .spacing_ps = 500}, samples);
+  box.set({"return_point_wave_location", std::vector<float>(box.size(), 24'000)});
+  expect(
+      Measured(box, FeatureSet::mmtscnet),
+      {{"fwhm", 6 * std::sqrt(2 * std::log(2))}, {"echo_width", 6 * std::sqrt(2 * std::log(10))}},
+      3e-3);
+}
+
 TEST(MultispectralFeatures, MeasureABox) {
   PointCloud box = lattice(5, 4, 10);
   add_returns(box);

@@ -111,6 +111,14 @@ def test_no_data_is_nan_and_survives_writing(tmp_path):
         assert_array_equal(cloud["height"], [np.nan, 2.5])
 
 
+def test_a_real_wdp_file_gives_the_samples_that_numpy_reads(real_data):
+    path = real_data("surveys/waveform/*.las")
+    las, packets = laspy.read(path), np.fromfile(path.with_suffix(".wdp"), np.uint8)
+    places = zip(las.wavepacket_offset.tolist(), las.wavepacket_size.tolist(), strict=True)
+    expected = np.concatenate([packets[at : at + size].view("<u2") for at, size in places])
+    assert_array_equal(read(path)["cloud:waveforms"], expected)
+
+
 @pytest.mark.parametrize("bits", [8, 16])
 def test_waveforms_come_from_a_wdp_file_and_go_into_the_output(bits, tmp_path):
     samples = np.random.default_rng(0).integers(0, 2**bits, (4, 10)).astype(f"u{bits // 8}")

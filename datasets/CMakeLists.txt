@@ -162,6 +162,15 @@ pith_add_part(datasets labelling
   PRIVATE pith_datasets_gdal pith_gdal_headers)
 pith_compile_quickly(-O1 TARGETS pith_datasets_labelling)
 
+pith_add_part(datasets waveforms
+  SOURCES
+    waveforms/joining.cpp waveforms/return_store.cpp waveforms/strips.cpp
+    waveforms/wanted_space.cpp
+  PUBLIC pith_datasets_sets
+  PRIVATE pith_ops_neighbours)
+pith_compile_quickly(-Og SOURCES waveforms/joining.cpp waveforms/return_store.cpp)
+pith_compile_quickly(-O1 SOURCES waveforms/strips.cpp waveforms/wanted_space.cpp)
+
 pith_find_package(libeigen3-dev Eigen3 NO_MODULE)
 pith_find_package(libqhull-dev Qhull CONFIG)
 pith_add_part(datasets features
@@ -181,7 +190,7 @@ pith_add_part(datasets processing
   SOURCES
     processing/describe_cloud.cpp processing/draw_cloud.cpp processing/feature_table.cpp
     processing/sample_cloud.cpp
-  PUBLIC pith_datasets_features pith_datasets_images pith_datasets_sets
+  PUBLIC pith_datasets_features pith_datasets_images pith_datasets_waveforms
   PRIVATE pith_ops_fps pith_ops_projection pith_ops_samplers)
 pith_compile_quickly(-O1 TARGETS pith_datasets_processing)
 

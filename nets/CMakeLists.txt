@@ -72,7 +72,7 @@ pith_add_part(nets workflows
     preparer.cpp workflows/evaluate.cpp workflows/examples.cpp workflows/image_weights.cpp
     workflows/map.cpp workflows/predict.cpp
     workflows/train.cpp workflows/training_run.cpp workflows/trials.cpp workflows/tune.cpp
-  PUBLIC pith_datasets_survey_tiles pith_nets_files pith_nets_tuning
+  PUBLIC pith_datasets_survey_tiles pith_datasets_waveforms pith_nets_files pith_nets_tuning
   PRIVATE OpenMP::OpenMP_CXX)
 set_source_files_properties(preparer.cpp PROPERTIES
   COMPILE_DEFINITIONS PITH_VERSION="${PROJECT_VERSION}")

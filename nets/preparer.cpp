@@ -50,8 +50,8 @@ void check(const Tree& tree, const Needs& needs) {
   }
   if (needs.waveforms && !tree.cloud.has_waveforms()) {
     refuse(
-        "no waveform samples, which the model needs; to do without them, train with `settings` "
-        "waveforms=no");
+        "no waveform samples, which the model needs; `waveforms` takes them from flight strips, or "
+        "to do without them, train with `settings` waveforms=no");
   }
   if (needs.image && tree.image.empty()) {
     throw Error(ErrorCode::bad_data,

@@ -11,6 +11,7 @@
 #include <pith/datasets/features/channel_files.hpp>
 #include <pith/datasets/features/table.hpp>
 #include <pith/datasets/surveys/plot.hpp>
+#include <pith/datasets/waveforms/joining.hpp>
 #include <pith/ops/checks.hpp>
 
 namespace pith {
@@ -55,6 +56,17 @@ FeatureTable keep_shared_features(Dataset dataset, std::vector<MeasuredTree> tre
 
 }  // namespace
 
+bool has_waveform_features(const FeatureOptions& features, const WaveformOptions& waveforms,
+                           const Callback& callback) {
+  const bool has_some = std::ranges::any_of(features.sets, [](FeatureSet set) {
+    return set == FeatureSet::mmtscnet || set == FeatureSet::multispectral;
+  });
+  if (!has_some && !waveforms.folder.empty()) {
+    callback.warn("only the sets mmtscnet and multispectral use `waveforms`, so it has no effect");
+  }
+  return has_some;
+}
+
 void FeatureTableOptions::check() const {
   features.check();
   if (!ChannelFiles(channel_files).empty() && !data.listing.tree_id.empty()) {
@@ -97,6 +109,9 @@ FeatureTable feature_table(Context& context, Dataset trees, const FeatureTableOp
   data.reading.threads = context.threads();
   // Segmentation leaves fragments, which should not stop the rest of a plot.
   if (!trees.tree_id.empty()) data.min_points = std::max(data.min_points, kMinFeaturePoints);
+  if (has_waveform_features(options.features, data.waveforms, callback)) {
+    read_waveforms(data, trees, callback);
+  }
 
   const int threads = trees.scans.size() > 1 ? 1 : context.threads();
   std::set<std::string> name_lists;

@@ -34,4 +34,8 @@ Dataset open_trees(const std::filesystem::path& path, const DataOptions& options
 FeatureTable feature_table(Context& context, Dataset trees, const FeatureTableOptions& options,
                            const Callback& callback = {});
 
+/// Whether any of the sets measures waveforms. If none does, and strips are named, it warns.
+bool has_waveform_features(const FeatureOptions& features, const WaveformOptions& waveforms,
+                           const Callback& callback);
+
 }  // namespace pith

@@ -13,6 +13,13 @@
 
 namespace pith {
 
+/// Flight strips whose waveforms go to the trees. See waveforms/joining.hpp.
+struct WaveformOptions {
+  std::string folder = {};  ///< Or a single strip. Empty for none.
+  double distance = 0.5;    ///< In metres, from a tree's point to the return that it may take.
+  JoinWaveforms join = {};  ///< Set by read_waveforms().
+};
+
 struct DataOptions {
   DatasetOptions listing = {};  ///< Which scans to take, and the attribute that holds tree ids.
   ReadOptions reading = {};     ///< How to read each cloud.
@@ -21,6 +28,7 @@ struct DataOptions {
   /// Orthophotos to cut each crown from, if a model sees images: files, folders of them or VRTs.
   std::vector<std::string> images = {};
   bool measures_trees = true;  ///< As in LoadOptions.
+  WaveformOptions waveforms = {};
 };
 
 /// open_dataset(), with its warnings sent to the callback.
@@ -38,7 +46,8 @@ inline LoadOptions load_options_of(const DataOptions& options, Task& task) {
           .min_points = options.min_points,
           .on_scan = [&task] { task.advance(); },
           .interpretation = options.reading.interpretation,
-          .measures_trees = options.measures_trees};
+          .measures_trees = options.measures_trees,
+          .join_waveforms = options.waveforms.join};
 }
 
 /// load_dataset(), with its progress and warnings sent to the callback.

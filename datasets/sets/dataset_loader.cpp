@@ -166,6 +166,10 @@ class Loader {
         outcome.too_small = true;
         return;
       }
+      if (options_.join_waveforms) {
+        std::string warning = options_.join_waveforms(cloud);
+        if (!warning.empty()) outcome.tree_warnings.push_back(std::move(warning));
+      }
       visit_(i, std::move(cloud));
       outcome.visited = true;
     });

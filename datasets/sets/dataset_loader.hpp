@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <string>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -16,6 +17,9 @@ namespace pith {
 
 class Ranks;
 
+/// Gives a tree its waveforms, and returns a warning or nothing. Several threads call it at once.
+using JoinWaveforms = std::function<std::string(PointCloud& tree)>;
+
 struct LoadOptions {
   int threads = 0;              ///< 0 takes every core. The result does not depend on it.
   bool skip_bad = false;        ///< A bad scan is left out with a warning, and is not an error.
@@ -26,6 +30,7 @@ struct LoadOptions {
   /// Whether the visitor measures each cloud as one tree. `min_points` then applies to its
   /// counted_points(), and there are warnings about the other points and about a tree on its side.
   bool measures_trees = false;
+  JoinWaveforms join_waveforms = {};
   /// If set, visit_scans() is a collective operation, and each rank visits the scans that it owns.
   Ranks* ranks = nullptr;
 };

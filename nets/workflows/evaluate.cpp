@@ -9,6 +9,7 @@
 #include <pith/nets/engine/backend_warning.hpp>
 #include <pith/nets/workflows/examples.hpp>
 #include <pith/nets/workflows/predict.hpp>
+#include <pith/nets/workflows/waveforms.hpp>
 #include <pith/ops/checks.hpp>
 
 namespace pith::nets {
@@ -93,7 +94,9 @@ Evaluation evaluate(Context& context, const LoadedModel& loaded, Dataset dataset
   adopt_classes(dataset, record.classes);
 
   const std::size_t listed = dataset.scans.size();
-  const std::vector<Example> all = load_examples(context, model, dataset, {options.data}, callback);
+  const DataOptions data =
+      with_waveforms(options.data, dataset, record.settings, context.threads(), callback);
+  const std::vector<Example> all = load_examples(context, model, dataset, {data}, callback);
   Examples examples;
   std::vector<Scan> scans;
   std::size_t seen = 0;

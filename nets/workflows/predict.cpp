@@ -19,6 +19,7 @@
 #include <pith/nets/scores.hpp>
 #include <pith/nets/tree_summary.hpp>
 #include <pith/nets/workflows/examples.hpp>
+#include <pith/nets/workflows/waveforms.hpp>
 #include <pith/ops/checks.hpp>
 
 namespace pith::nets {
@@ -145,21 +146,38 @@ void classify(const Context& context, const LoadedModel& loaded, std::span<Predi
   callback.warn_each(warnings.lines());
 }
 
+/// The scans' whole files, as a data set with no species.
+Dataset as_files(const std::vector<Scan>& scans) {
+  Dataset files;
+  files.source = "the input";
+  files.classes = {""};
+  for (const Scan& scan : scans) files.scans.emplace_back().path = scan.path;
+  return files;
+}
+
+PointCloud joined(PointCloud tree, const JoinWaveforms& join, std::vector<std::string>& warnings) {
+  if (std::string warning = join ? join(tree) : ""; !warning.empty()) {
+    warnings.push_back(std::move(warning));
+  }
+  return tree;
+}
+
 fs::path image_beside(const PointCloud& cloud) {
   return cloud.source.empty() ? fs::path() : layouts::image_beside(cloud.source);
 }
 
 PlotPrediction classify_plot(Context& context, const LoadedModel& loaded, const PointCloud& plot,
                              PlotTrees split, const Orthophotos& orthophotos,
-                             const Callback& callback) {
+                             const JoinWaveforms& join, const Callback& callback) {
   callback.warn_each(split.warnings);
   PlotPrediction result{std::move(split.trees), {}};
   for (const PlotTree& tree : result.trees) {
     result.predictions.push_back({plot.source, tree.name});
   }
   const fs::path image = image_beside(plot);
-  const auto cut_out = [&](std::size_t i, std::vector<std::string>& /*warnings*/) {
-    Tree tree = tree_of(select(plot, result.trees[i].indices), image, orthophotos);
+  const auto cut_out = [&](std::size_t i, std::vector<std::string>& warnings) {
+    Tree tree =
+        tree_of(joined(select(plot, result.trees[i].indices), join, warnings), image, orthophotos);
     tree.orthophoto = true;
     return tree;
   };
@@ -169,7 +187,7 @@ PlotPrediction classify_plot(Context& context, const LoadedModel& loaded, const 
 
 std::vector<Prediction> predict_plot_file(Context& context, const LoadedModel& loaded,
                                           const fs::path& file, const PredictOptions& options,
-                                          const Orthophotos& orthophotos,
+                                          const Orthophotos& orthophotos, const JoinWaveforms& join,
                                           const Callback& callback) {
   const DataOptions& data = options.data;
   PointCloud plot;
@@ -189,7 +207,7 @@ std::vector<Prediction> predict_plot_file(Context& context, const LoadedModel& l
   }
   callback.warn_each(plot.warnings);
   PlotPrediction result =
-      classify_plot(context, loaded, plot, std::move(split), orthophotos, callback);
+      classify_plot(context, loaded, plot, std::move(split), orthophotos, join, callback);
   if (!options.labelled_plot.empty()) {
     callback.warn_each(add_species(plot, result, options.min_probability));
     write_cloud(options.labelled_plot, plot, {.threads = context.threads()});
@@ -223,14 +241,16 @@ std::vector<Prediction> predict_clouds(const Context& context, const LoadedModel
 }
 
 Prediction predict_tree(Context& context, const LoadedModel& loaded, PointCloud cloud,
-                        const std::vector<std::string>& images, const Callback& callback) {
+                        const std::vector<std::string>& images, const Callback& callback,
+                        const JoinWaveforms& join) {
   // A single image may be the tree's own picture, which needs no georeference.
   const bool may_be_own = images.size() == 1 && loaded.model->needs().takes_image();
   const fs::path own = may_be_own ? fs::path(images.front()) : image_beside(cloud);
   Prediction row{cloud.source};
   Tree tree = tree_of(std::move(cloud), own,
                       may_be_own ? nullptr : open_orthophotos(images, *loaded.model, callback));
-  const auto take = [&](std::size_t /*row*/, std::vector<std::string>& /*warnings*/) {
+  const auto take = [&](std::size_t /*row*/, std::vector<std::string>& warnings) {
+    tree.cloud = joined(std::move(tree.cloud), join, warnings);
     return std::move(tree);
   };
   classify(context, loaded, {&row, 1}, take, callback);
@@ -239,9 +259,9 @@ Prediction predict_tree(Context& context, const LoadedModel& loaded, PointCloud 
 
 PlotPrediction predict_plot(Context& context, const LoadedModel& loaded, const PointCloud& plot,
                             const std::string& tree_id, const std::vector<std::string>& orthophotos,
-                            const Callback& callback) {
+                            const Callback& callback, const JoinWaveforms& join) {
   const Orthophotos opened = open_orthophotos(orthophotos, *loaded.model, callback);
-  return classify_plot(context, loaded, plot, split_plot(plot, tree_id), opened, callback);
+  return classify_plot(context, loaded, plot, split_plot(plot, tree_id), opened, join, callback);
 }
 
 std::vector<std::string> add_species(PointCloud& plot, const PlotPrediction& prediction,
@@ -304,12 +324,15 @@ std::vector<Prediction> predict_files(Context& context, const LoadedModel& loade
   }
   const Orthophotos orthophotos = open_orthophotos(data.images, *loaded.model, callback);
   ChannelFiles(loaded.model->needs().channel_files).keep_first_files(scans);
+  const JoinWaveforms join =
+      with_waveforms(data, as_files(scans), loaded.record.settings, context.threads(), callback)
+          .waveforms.join;
 
   std::vector<Prediction> rows;
   if (are_plots) {
     for (const Scan& scan : scans) {
       const auto plot =
-          predict_plot_file(context, loaded, scan.path, options, orthophotos, callback);
+          predict_plot_file(context, loaded, scan.path, options, orthophotos, join, callback);
       rows.insert(rows.end(), plot.begin(), plot.end());
     }
     return rows;
@@ -320,7 +343,7 @@ std::vector<Prediction> predict_files(Context& context, const LoadedModel& loade
   const auto read = [&](std::size_t i, std::vector<std::string>& warnings) {
     PointCloud cloud = read_cloud(scans[i].path, reading);
     warnings = cloud.warnings;
-    return tree_of(std::move(cloud), scans[i].image, orthophotos);
+    return tree_of(joined(std::move(cloud), join, warnings), scans[i].image, orthophotos);
   };
   classify(context, loaded, rows, read, callback);
   return rows;

@@ -43,7 +43,8 @@ std::vector<Prediction> predict_clouds(const Context& context, const LoadedModel
 /// @param images  The crown's picture, or orthophotos that hold it. If there are none, the picture
 ///                that has the name of the cloud's file is taken.
 Prediction predict_tree(Context& context, const LoadedModel& loaded, PointCloud cloud,
-                        const std::vector<std::string>& images, const Callback& callback = {});
+                        const std::vector<std::string>& images, const Callback& callback = {},
+                        const JoinWaveforms& join = {});
 
 struct PlotPrediction {
   std::vector<PlotTree> trees;
@@ -56,7 +57,7 @@ struct PlotPrediction {
 /// taken.
 PlotPrediction predict_plot(Context& context, const LoadedModel& loaded, const PointCloud& plot,
                             const std::string& tree_id, const std::vector<std::string>& orthophotos,
-                            const Callback& callback = {});
+                            const Callback& callback = {}, const JoinWaveforms& join = {});
 
 /// Adds the attributes `species` and `species_probability`. Species are numbered from 1 in the
 /// model's order, and 0 is none or, by choose_species(), unknown. Returns the warnings of

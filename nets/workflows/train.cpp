@@ -17,6 +17,7 @@
 #include <pith/nets/workflows/examples.hpp>
 #include <pith/nets/workflows/image_weights.hpp>
 #include <pith/nets/workflows/predict.hpp>
+#include <pith/nets/workflows/waveforms.hpp>
 #include <pith/ops/checks.hpp>
 
 namespace pith::nets {
@@ -120,7 +121,9 @@ Training::Training(Context& context, TrainOptions options, Callback callback)
       callback_.warn("with no `resume`, the first epoch replaces an unfinished run");
     }
   }
-  examples_ = load_examples(context, *model_, dataset_, {options_.data, cache}, callback_);
+  const DataOptions data =
+      with_waveforms(options_.data, dataset_, record_.settings, context.threads(), callback_);
+  examples_ = load_examples(context, *model_, dataset_, {data, cache}, callback_);
   callback_.warn_each(model_->training_warnings(pointers_to(examples_)));
   const std::string inputs = model_->inputs_summary(pointers_to(examples_));
   if (!inputs.empty()) callback_.status(inputs);

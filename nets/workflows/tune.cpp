@@ -15,6 +15,7 @@
 #include <pith/nets/tuning/search.hpp>
 #include <pith/nets/workflows/examples.hpp>
 #include <pith/nets/workflows/image_weights.hpp>
+#include <pith/nets/workflows/waveforms.hpp>
 #include <pith/ops/checks.hpp>
 
 namespace pith::nets {
@@ -149,6 +150,8 @@ class Search {
     validation_ = training_.validation.value_or(model->validation_share());
     if (validation_ == 0) validation_ = kValidationShare;
     check_shares(validation_, training_.test);
+    data_ =
+        with_waveforms(training_.data, dataset_, record.settings, context_.threads(), callback_);
     split_ = prepare_split(*model);
     callback_.warn_each(model->training_warnings(pointers_to(split_.training)));
     if (std::ranges::any_of(split_.validation, [&](auto& tree) { return record.has_seen(tree); })) {
@@ -167,7 +170,7 @@ class Search {
   [[nodiscard]] PreparedSplit prepare_split(const Model& model) const {
     Dataset dataset = dataset_;
     std::vector<Example> all =
-        load_examples(context_, model, dataset, {training_.data, training_.cache}, callback_);
+        load_examples(context_, model, dataset, {data_, training_.cache}, callback_);
     const Partition parts = split_dataset(dataset, {validation_, training_.test, training_.seed});
     callback_.warn_each(parts.warnings);
     if (parts.validation.empty()) {
@@ -246,6 +249,7 @@ class Search {
   Settings ranges_;
   Space space_;
   Dataset dataset_;
+  DataOptions data_;  ///< With any waveforms read.
   ModelRecord base_;  ///< What every trial's settings are added to.
   std::filesystem::path image_weights_;
   double validation_ = 0;

@@ -39,6 +39,7 @@ file(CONFIGURE OUTPUT built_in_tables.inc CONTENT "@built_in_tables@" @ONLY)
 
 pith_add_part(tools reproduce
   SOURCES
+    reproduce/costs.cpp
     reproduce/earlier_reports.cpp reproduce/experiment.cpp reproduce/inventory.cpp reproduce/job.cpp
     reproduce/measures.cpp reproduce/perturbation.cpp reproduce/plan.cpp reproduce/report.cpp
     reproduce/report_picture.cpp reproduce/report_text.cpp reproduce/run_folder.cpp

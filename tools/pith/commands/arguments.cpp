@@ -94,6 +94,18 @@ void use_precision(Context& context, const std::string& name) {
   }
 }
 
+std::vector<Argument> with_waveform_arguments(DataOptions& options, std::vector<Argument> own) {
+  own.insert(
+      own.end(),
+      {{"--waveforms", &options.waveforms.folder,
+        "A folder of full-waveform flight strips, to join to the trees by position"},
+       {.name = "--waveform-distance",
+        .destination = &options.waveforms.distance,
+        .help = "How far a tree's point may be from the return whose waveform it takes, in m",
+        .positive = true}});
+  return own;
+}
+
 std::vector<std::string> model_names() {
   std::vector<std::string> names;
   for (const nets::Architecture& known : nets::architectures()) names.push_back(known.name);

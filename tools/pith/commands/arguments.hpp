@@ -27,6 +27,9 @@ Argument precision_argument(std::string& name);
 /// Sets the context's precision, with a warning if float32 takes its place.
 void use_precision(Context& context, const std::string& name);
 
+/// A command's own arguments, followed by --waveforms and its distance.
+std::vector<Argument> with_waveform_arguments(DataOptions& options, std::vector<Argument> own);
+
 /// The choices of --model.
 std::vector<std::string> model_names();
 

@@ -28,7 +28,7 @@ class EvaluateCommand final : public Command {
   EvaluateCommand() : Command("evaluate", "Score a model on labelled trees") {}
 
   std::vector<Argument> arguments() override {
-    return with_dataset_arguments(
+    std::vector<Argument> all = with_dataset_arguments(
         options_.data,
         {{"MODEL", &model_, "A file from pith train", true},
          {"DATASET", &dataset_, "A folder with a sub-folder for each species, or a manifest", true},
@@ -41,6 +41,7 @@ class EvaluateCommand final : public Command {
          precision_argument(precision_),
          {"--json", &json_, "Print the scores as JSON"},
          {"--report", &report_, "A folder for the scores, each tree's result, and pictures"}});
+    return with_waveform_arguments(options_.data, std::move(all));
   }
 
   void run(const CommonOptions& common) override {

@@ -16,7 +16,7 @@ class FeaturesCommand final : public Command {
   FeaturesCommand() : Command("features", "Write a row of named features for each tree") {}
 
   std::vector<Argument> arguments() override {
-    return with_dataset_arguments(
+    std::vector<Argument> all = with_dataset_arguments(
         options_.data,
         {{"DATASET", &input_, "A data set, the file of one tree, or a plot with --tree-id", true},
          {"-o,--output", &output_, "The CSV to write", true},
@@ -34,6 +34,7 @@ class FeaturesCommand final : public Command {
           .excludes = "--channel"},
          {"--slices", &options_.features.slices, "dstcn: slices of the tree's height"},
          {"--bins", &options_.features.bins, "dstcn: bins in a histogram"}});
+    return with_waveform_arguments(options_.data, std::move(all));
   }
 
   void run(const CommonOptions& common) override {

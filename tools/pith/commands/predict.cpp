@@ -30,7 +30,7 @@ class PredictCommand final : public Command {
   PredictCommand() : Command("predict", "Name the species of trees") {}
 
   std::vector<Argument> arguments() override {
-    return with_cloud_arguments(
+    std::vector<Argument> all = with_cloud_arguments(
         options_.data.reading,
         {{"MODEL", &model_, "A file from pith train", true},
          {"INPUT", &inputs_, "Files of one tree each, folders of them, or plots", true},
@@ -45,6 +45,7 @@ class PredictCommand final : public Command {
          {"--skip-bad", &options_.data.skip_bad,
           "A file that cannot be read does not fail the run"},
          encoding_argument(options_.data)});
+    return with_waveform_arguments(options_.data, std::move(all));
   }
 
   void run(const CommonOptions& common) override {

@@ -13,7 +13,7 @@ class ReproduceCommand final : public Command {
   ReproduceCommand() : Command("reproduce", "Train and score every row of a paper's table") {}
 
   std::vector<Argument> arguments() override {
-    return with_dataset_arguments(
+    std::vector<Argument> all = with_dataset_arguments(
         options_.data,
         {{"TABLE", &options_.table, "One that --list names, or a table file of your own"},
          {"--list", &list_, "Name the built-in tables"},
@@ -35,11 +35,12 @@ class ReproduceCommand final : public Command {
           "ImageNet weights, as files or hf:OWNER/NAME; each model takes one that fits it"},
          orthophoto_argument(options_.data),
          {"--shard", &options_.shard, "I/N: do every N-th run, as task I of a job array"},
-         {"--estimate", &options_.estimate_only, "Stop after the estimate of the time"},
+         {"--estimate", &options_.estimate_only, "Stop after the estimate of time and memory"},
          {.name = "--merge",
           .destination = &options_.merge,
           .help = "Write the reports from the finished runs, and train nothing",
           .excludes = "--shard"}});
+    return with_waveform_arguments(options_.data, std::move(all));
   }
 
   void run(const CommonOptions& common) override {

@@ -54,7 +54,7 @@ class TrainCommand final : public Command {
   TrainCommand() : Command("train", "Train a species classifier on labelled trees") {}
 
   std::vector<Argument> arguments() override {
-    return with_dataset_arguments(
+    std::vector<Argument> all = with_dataset_arguments(
         options_.data,
         {{"DATASET", &options_.dataset,
           "A folder with a sub-folder for each species, or a manifest", true},
@@ -93,6 +93,7 @@ class TrainCommand final : public Command {
          {"--cache", &options_.cache, "A folder that keeps prepared trees from run to run"},
          {"--resume", &options_.resume, "Go on with the unfinished run of this same command"},
          {"--mpi", &mpi_, "Share the training among the processes that mpirun started"}});
+    return with_waveform_arguments(options_.data, std::move(all));
   }
 
   void run(const CommonOptions& common) override {

@@ -15,7 +15,7 @@ class TuneCommand final : public Command {
 
   std::vector<Argument> arguments() override {
     nets::TrainOptions& training = options_.training;
-    return with_dataset_arguments(
+    std::vector<Argument> all = with_dataset_arguments(
         training.data,
         {{"DATASET", &training.dataset, "Labelled trees, as for pith train", true},
          {"--model", &training.model, "The kind of model", true, model_names()},
@@ -45,6 +45,7 @@ class TuneCommand final : public Command {
          {"--init", &training.init, "As for pith train"},
          {"--cache", &training.cache, "A folder that keeps prepared trees from run to run"},
          {"--resume", &training.resume, "Keep the trials that the output holds, and go on"}});
+    return with_waveform_arguments(training.data, std::move(all));
   }
 
   void run(const CommonOptions& common) override {

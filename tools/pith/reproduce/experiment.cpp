@@ -11,6 +11,7 @@
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/datasets/sets/overwriting.hpp>
 #include <pith/datasets/synthetic/set/synthetic_set.hpp>
+#include <pith/datasets/waveforms/joining.hpp>
 #include <pith/ops/checks.hpp>
 #include <pith/tools/pith/console/console.hpp>
 #include <pith/tools/pith/reproduce/earlier_reports.hpp>
@@ -49,13 +50,14 @@ class Experiment {
 
   void run(const TableFile& file, const CommonOptions& common) const {
     const Shard shard(options_.shard);
-    const Source source = open_source(common);
+    Source source = open_source(common);
     const DatasetOptions& filters = options_.data.listing;
     const Subset chosen{fmt::format("{}", fmt::join(filters.platforms, ",")), filters.leaf_state,
                         filters.species};
     const Table table = parse_table(
         file, options_.table, {options_.plan.preset, source.whole.layout == "SYSSIFOSS", chosen});
     check_outputs(table, source);
+    read_waveforms(source.data, source.whole, console());
     Context context = common.make_context();
     carry_out(context, table, source, shard);
   }

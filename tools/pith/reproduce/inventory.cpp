@@ -9,6 +9,7 @@
 #include <fmt/core.h>
 
 #include <pith/datasets/features/features.hpp>
+#include <pith/datasets/features/table.hpp>
 #include <pith/datasets/io/images/mosaic.hpp>
 #include <pith/datasets/sets/layouts/listing.hpp>
 #include <pith/nets/digest.hpp>
@@ -54,6 +55,21 @@ ScanSummary summarise(const PointCloud& cloud, const fs::path& image,
   if (cloud.has_waveforms()) summary.inputs.emplace_back("waveforms");
   if (has_three_channels(cloud, requirements)) summary.inputs.emplace_back("channels");
   return summary;
+}
+
+/// More than a few are dropped only with `skip_bad`. Otherwise the rows that need them are not run.
+void drop_scans_without_waveforms(Dataset& dataset,
+                                  const std::map<std::string, const ScanSummary*>& summary_of,
+                                  bool skip_bad) {
+  const auto has_none = [&](const Scan& scan) {
+    return std::ranges::count(summary_of.at(scan.name())->inputs, "waveforms") == 0;
+  };
+  const std::size_t count = std::ranges::count_if(dataset.scans, has_none);
+  if (count == dataset.scans.size() || !(skip_bad || are_few(count, dataset.scans.size()))) return;
+  for (const Scan& scan : dataset.scans) {
+    if (has_none(scan)) print_warning(fmt::format("left out {}: no waveforms", scan.name()));
+  }
+  std::erase_if(dataset.scans, has_none);
 }
 
 std::uint64_t digest_of_file(const fs::path& path) {
@@ -125,6 +141,9 @@ DatasetInventory::DatasetInventory(const Source& source, Dataset dataset,
     summary_of[dataset_.scans[i].name()] = &summaries[i];
   }
 
+  if (requirements.waveforms && data.waveforms.join) {
+    drop_scans_without_waveforms(dataset_, summary_of, data.skip_bad);
+  }
   ChannelFiles(requirements.channel_files).keep_first_files(dataset_.scans);
   std::vector<nets::Example> identities;
   identities.reserve(dataset_.scans.size());

@@ -27,13 +27,15 @@ Dataset open_subset(const Source& source, const Subset& subset, std::string& ski
 struct Requirements {
   std::int64_t points = 1;
   bool images = false;
+  bool waveforms = false;
   std::string channel = "scanner_channel";
   std::string channel_files;
 };
 
 class DatasetInventory {
  public:
-  /// Leaves out what `pith train` would for the most demanding model: small clouds and duplicates.
+  /// Leaves out what `pith train` would for the most demanding model: small clouds, duplicates,
+  /// and a few trees that the flight strips miss.
   DatasetInventory(const Source& source, Dataset dataset, const Requirements& requirements);
 
   [[nodiscard]] const Dataset& dataset() const { return dataset_; }

@@ -1,5 +1,7 @@
 #include <pith/tools/pith/reproduce/job.hpp>
 
+#include <sys/resource.h>
+
 #include <algorithm>
 #include <charconv>
 #include <new>
@@ -20,6 +22,17 @@ std::string duration_of(double seconds) {
   if (seconds < 100) return fmt::format("{:.0f} s", std::max(seconds, 1.0));
   if (seconds < 6000) return fmt::format("{:.0f} min", seconds / 60);
   return fmt::format("{:.1f} h", seconds / 3600);
+}
+
+std::string amount_of(double bytes) {
+  if (bytes < 1e9) return fmt::format("{:.0f} MB", bytes / 1e6);
+  return fmt::format("{:.1f} GB", bytes / 1e9);
+}
+
+double peak_resident_bytes() {
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  return 1024.0 * static_cast<double>(usage.ru_maxrss);
 }
 
 /// The message of an error that concerns only this run. One that would stop every run, such as a
@@ -73,21 +86,28 @@ std::set<std::string> Job::finished_keys() const {
 }
 
 std::string Job::estimate() {
-  double total = 0;
-  double longest = 0;
+  const double process_bytes = peak_resident_bytes();
+  Seconds total;
+  Estimate most;
   std::size_t unmeasured = 0;
   Progress progress("estimating", due_.size());
   for (const std::size_t i : due_) {
-    double seconds = 0;
-    if (failure_of([&] { seconds = runner_.estimate(plan_.runs[i]); })) ++unmeasured;
-    total += seconds;
-    longest = std::max(longest, seconds);
+    Estimate run;
+    if (failure_of([&] { run = runner_.estimate(plan_.runs[i]); })) ++unmeasured;
+    total = total + run.time;
+    most.time.wall = std::max(most.time.wall, run.time.wall);
+    most.host_bytes = std::max(most.host_bytes, run.host_bytes);
+    most.gpu_bytes = std::max(most.gpu_bytes, run.gpu_bytes);
     progress.advance();
   }
   return fmt::format(
-      "estimated time: {} for {} run(s), the longest {}{}", duration_of(total),
-      due_.size() - unmeasured, duration_of(longest),
-      unmeasured == 0 ? "" : fmt::format("; {} more could not be timed", unmeasured));
+      "estimated time: {} for {} run(s), the longest {}; {} of CPU time{}\n"
+      "estimated memory: {}{}",
+      duration_of(total.wall), due_.size() - unmeasured, duration_of(most.time.wall),
+      duration_of(total.cpu),
+      unmeasured == 0 ? "" : fmt::format("; {} more could not be timed", unmeasured),
+      amount_of(process_bytes + most.host_bytes),
+      most.gpu_bytes == 0 ? "" : fmt::format(", and {} on the GPU", amount_of(most.gpu_bytes)));
 }
 
 void Job::work(const std::function<void()>& after_each) {

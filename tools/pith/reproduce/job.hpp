@@ -34,7 +34,7 @@ class Job {
   [[nodiscard]] std::size_t finished() const;
   [[nodiscard]] std::set<std::string> finished_keys() const;
 
-  /// How long the due runs will take, in words.
+  /// The time and memory that the due runs will take, in words.
   std::string estimate();
 
   /// Does the due runs. Those that another process has locked come last, and are waited for.

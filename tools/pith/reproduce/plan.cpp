@@ -175,6 +175,7 @@ class Planner {
     Requirements requirements;
     for (const std::size_t i : rows) {
       requirements.points = std::max(requirements.points, needs_[i].points);
+      requirements.waveforms |= needs_[i].waveforms;
       requirements.images |= needs_[i].image;
       if (!needs_[i].channel_files.empty()) requirements.channel_files = needs_[i].channel_files;
       const nets::Settings::Map& settings = plan_.rows[i].record.settings.all();

@@ -1,7 +1,6 @@
 #include <pith/tools/pith/reproduce/runner.hpp>
 
 #include <algorithm>
-#include <exception>
 #include <optional>
 #include <utility>
 
@@ -9,6 +8,7 @@
 
 #include <pith/nets/workflows/examples.hpp>
 #include <pith/nets/workflows/train.hpp>
+#include <pith/nets/workflows/waveforms.hpp>
 #include <pith/ops/error.hpp>
 #include <pith/tools/pith/command_line/command.hpp>
 #include <pith/tools/pith/console/console.hpp>
@@ -19,29 +19,7 @@ namespace {
 namespace fs = std::filesystem;
 
 constexpr std::size_t kSampleTrees = 64;  // The largest batch of any preset.
-constexpr double kTimingSeconds = 1;
-constexpr double kBriefSeconds = 0.02;
 constexpr const char* kModelFile = "model.safetensors";
-
-struct TimedEnough : std::exception {
-  explicit TimedEnough(double done) : share(done) {}
-  double share;
-};
-
-/// The wall seconds of an epoch, which is cut short once it is clear how long it would take.
-double time_epoch(nets::Trainer& trainer, int epoch, bool& whole) {
-  const Seconds start = Seconds::now();
-  try {
-    trainer.run_epoch(epoch, [&](double share) {
-      if (share > 0 && start.elapsed().wall > kTimingSeconds) throw TimedEnough(share);
-    });
-  } catch (const TimedEnough& seen) {
-    whole = false;
-    return start.elapsed().wall / seen.share;
-  }
-  whole = true;
-  return start.elapsed().wall;
-}
 
 /// Returns the time of all its epochs, in this process and in earlier ones.
 Seconds train(nets::Model& model, const nets::ModelRecord& record, const nets::Examples& training,
@@ -100,6 +78,7 @@ std::vector<nets::Example> Runner::load(const PlannedRow& row, const nets::Model
     };
   }
   if (!model.needs().takes_image()) options.data.images.clear();
+  if (!nets::uses_waveforms(row.record.settings)) options.data.waveforms = {};
   return nets::load_examples(context_, model, dataset, options, console());
 }
 
@@ -120,69 +99,38 @@ const Runner::Sample& Runner::sample_of(const Run& run, const nets::Model& model
   Dataset some = row.inventory->dataset();
   some.scans.clear();
   for (std::size_t i = 0; i < count; ++i) {
-    const std::size_t place = i * (by_species.size() - 1) / std::max<std::size_t>(count - 1, 1);
-    some.scans.push_back(scans[by_species[place]]);
+    some.scans.push_back(scans[by_species[spread_place(i, count, by_species.size())]]);
   }
   const Seconds start = Seconds::now();
   std::vector<nets::Example> examples = load(row, model, some, {});
   return samples_[key] = {std::move(examples), start.elapsed() * (1.0 / count)};
 }
 
-Runner::Timings Runner::measure_timings(nets::Model& model, const Sample& sample) {
-  const nets::Examples examples = nets::pointers_to(sample.examples);
-  std::unique_ptr<nets::Trainer> trainer;
-  const auto time_start = [&](const nets::Examples& some) {
-    trainer.reset();
-    const Seconds start = Seconds::now();
-    trainer = model.start_training(some, 0);
-    return start.elapsed().wall;
-  };
-  Timings timings;
-  double all = time_start(examples);
-  // Drawing the weights takes as long for any number of trees; fitting the inputs and augmenting
-  // do not. A start on two trees tells them apart.
-  if (all > kBriefSeconds && examples.size() > 2) {
-    const double two = time_start({examples.front(), examples.back()});
-    all = time_start(examples);
-    timings.setting_up = std::clamp(two - 2 * (all - two) / (examples.size() - 2), 0.0, all);
-  }
-  timings.start = (all - timings.setting_up) / examples.size();
-  timings.epochs = trainer->epochs();
-  bool whole = false;
-  double epoch = time_epoch(*trainer, 0, whole);
-  // A first epoch also grows the memory pool and compiles products, which shows in a short one.
-  if (timings.epochs > 1 && epoch < kTimingSeconds) epoch = time_epoch(*trainer, 1, whole);
-  timings.epoch = epoch / examples.size();
-  if (timings.epochs == 1 && !whole) return timings;
-  const auto time_prediction = [&](nets::Effort effort) {
-    (void)model.predict(examples.front()->inputs, effort);
-    const Seconds before = Seconds::now();
-    (void)model.predict(examples.back()->inputs, effort);
-    return before.elapsed().wall;
-  };
-  timings.validating = time_prediction(nets::Effort::quick);
-  timings.predicting = time_prediction(nets::Effort::full);
-  return timings;
-}
-
-double Runner::estimate(const Run& run) {
+Estimate Runner::estimate(const Run& run) {
   const PlannedRow& row = plan_.rows[run.row];
-  double seconds = 0;
-  if (!timings_.contains(run.row)) {
+  const auto scans = static_cast<double>(row.inventory->dataset().scans.size());
+  const Partition& parts = run.parts;
+  Seconds preparing;
+  if (!costs_.contains(run.row)) {
     nets::ModelRecord record;
     const std::unique_ptr<nets::Model> model = make_model(row, record);
     const bool is_counted = samples_.contains(cache_key_of(row, *model));
     const Sample& sample = sample_of(run, *model);
-    if (!is_counted) seconds = sample.preparing.wall * row.inventory->dataset().scans.size();
-    timings_[run.row] = measure_timings(*model, sample);
+    if (!is_counted) preparing = sample.preparing * scans;
+    costs_.emplace(run.row,
+                   measure_costs(*model, nets::pointers_to(sample.examples), parts.train.size()));
   }
-  const Timings& timings = timings_[run.row];
-  const Partition& parts = run.parts;
-  const double epoch =
-      timings.epoch * parts.train.size() + timings.validating * parts.validation.size();
-  return seconds + timings.setting_up + timings.start * parts.train.size() +
-         epoch * (timings.epochs - folder_of(run).fit_progress().epochs) +
-         timings.predicting * parts.test.size();
+  const ModelCosts& costs = costs_.at(run.row);
+  const auto training = static_cast<double>(parts.train.size());
+  const Seconds epoch =
+      costs.epoch * training + costs.validating * static_cast<double>(parts.validation.size());
+  const bool on_gpu = context_.backend() == Backend::cuda;
+  return {.time = preparing + costs.setting_up + costs.start * training +
+                  epoch * (costs.epochs - folder_of(run).fit_progress().epochs) +
+                  costs.predicting * static_cast<double>(parts.test.size()),
+          .host_bytes = costs.tree_bytes * scans + costs.copies_bytes * training +
+                        costs.checkpoint_bytes + (on_gpu ? 0 : costs.step_bytes),
+          .gpu_bytes = on_gpu ? costs.step_bytes : 0};
 }
 
 void Runner::prepare(const PlannedRow& row, const nets::Model& model) {

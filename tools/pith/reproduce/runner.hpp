@@ -7,10 +7,17 @@
 #include <string>
 #include <vector>
 
+#include <pith/tools/pith/reproduce/costs.hpp>
 #include <pith/tools/pith/reproduce/plan.hpp>
 #include <pith/tools/pith/reproduce/run_folder.hpp>
 
 namespace pith::tools::reproduce {
+
+struct Estimate {
+  Seconds time;
+  double host_bytes = 0;  ///< Beyond what the process holds already.
+  double gpu_bytes = 0;
+};
 
 class Runner {
  public:
@@ -20,10 +27,10 @@ class Runner {
 
   [[nodiscard]] RunFolder folder_of(const Run& run) const { return {folder_ / "runs" / run.key}; }
 
-  /// The wall seconds that the rest of a run will take, if no patience ends it early. They are
+  /// The time and memory that the rest of a run will take, if no patience ends it early. They are
   /// scaled up from preparing, fitting and predicting a few dozen of its trees, here and now.
   /// Preparation counts in the first run that needs it.
-  double estimate(const Run& run);
+  Estimate estimate(const Run& run);
 
   /// Goes on from any checkpoint, and records the outcome. The caller must hold the run's lock.
   /// If the model that it starts from is not there, that run is waited for or done first.
@@ -39,16 +46,6 @@ class Runner {
     Seconds preparing;  ///< Of one tree.
   };
 
-  /// Wall seconds for each tree, except for `setting_up`.
-  struct Timings {
-    double setting_up = 0;  ///< Once for each fit.
-    double start = 0;
-    double epoch = 0;
-    double validating = 0;
-    double predicting = 0;
-    int epochs = 1;
-  };
-
   /// A row's prepared trees, and where each scan of its inventory is among them.
   struct Prepared {
     std::string key;
@@ -62,7 +59,6 @@ class Runner {
   std::vector<nets::Example> load(const PlannedRow& row, const nets::Model& model, Dataset& dataset,
                                   const std::filesystem::path& cache) const;
   static std::string cache_key_of(const PlannedRow& row, const nets::Model& model);
-  static Timings measure_timings(nets::Model& model, const Sample& sample);
   const Sample& sample_of(const Run& run, const nets::Model& model);
   void prepare(const PlannedRow& row, const nets::Model& model);
   [[nodiscard]] nets::Examples examples_of(const PlannedRow& row,
@@ -72,9 +68,9 @@ class Runner {
   const Plan& plan_;
   const Source& source_;
   std::filesystem::path folder_;
-  std::map<std::string, Sample> samples_;   ///< By cache_key_of().
-  std::map<std::size_t, Timings> timings_;  ///< By row.
-  Prepared prepared_;                       ///< The last run's, which the next often shares.
+  std::map<std::string, Sample> samples_;    ///< By cache_key_of().
+  std::map<std::size_t, ModelCosts> costs_;  ///< By row.
+  Prepared prepared_;                        ///< The last run's, which the next often shares.
 };
 
 }  // namespace pith::tools::reproduce

@@ -6,6 +6,7 @@
 #include <pith/nets/engine/precision.hpp>
 #include <pith/nets/workflows/evaluate.hpp>
 #include <pith/nets/workflows/predict.hpp>
+#include <pith/nets/workflows/waveforms.hpp>
 #include <pith/ops/dispatch.hpp>
 #include <pith/tools/python/native/call.hpp>
 #include <pith/tools/python/native/workflow.hpp>
@@ -77,23 +78,25 @@ class Classifier {
                           to_str(scores->method));
   }
 
-  nb::tuple predict_tree(const PointCloud& cloud, const nb::list& images, double min_probability,
+  nb::tuple predict_tree(const PointCloud& cloud, const nb::dict& keywords, double min_probability,
                          nb::handle listener) {
     nets::check_min_probability(min_probability);
-    const std::vector<std::string> pictures = to_strings(images);
+    const DataOptions data = Options(keywords).data();
     const nets::Prediction row = run(listener, [&](const Callback& callback) {
-      return nets::predict_tree(context_, loaded_, cloud, pictures, callback);
+      return nets::predict_tree(context_, loaded_, cloud, data.images, callback,
+                                join_for(cloud, data, callback));
     });
     return to_tuple(row, min_probability);
   }
 
   /// [(id, indices, row)]
-  nb::list predict_plot(const PointCloud& plot, const char* tree_id, const nb::list& images,
+  nb::list predict_plot(const PointCloud& plot, const char* tree_id, const nb::dict& keywords,
                         double min_probability, nb::handle listener) {
     nets::check_min_probability(min_probability);
-    const std::vector<std::string> orthophotos = to_strings(images);
+    const DataOptions data = Options(keywords).data();
     const nets::PlotPrediction result = run(listener, [&](const Callback& callback) {
-      return nets::predict_plot(context_, loaded_, plot, tree_id, orthophotos, callback);
+      return nets::predict_plot(context_, loaded_, plot, tree_id, data.images, callback,
+                                join_for(plot, data, callback));
     });
     nb::list trees;
     for (std::size_t i = 0; i < result.trees.size(); ++i) {
@@ -116,6 +119,12 @@ class Classifier {
   }
 
  private:
+  [[nodiscard]] JoinWaveforms join_for(const PointCloud& cloud, const DataOptions& data,
+                                       const Callback& callback) const {
+    return nets::with_waveforms(data, cloud, loaded_.record.settings, context_.threads(), callback)
+        .waveforms.join;
+  }
+
   /// (species or None, probabilities, points, note)
   [[nodiscard]] nb::tuple to_tuple(const nets::Prediction& row, double min_probability) const {
     nb::object species = nb::none();

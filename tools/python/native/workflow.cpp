@@ -2,12 +2,14 @@
 #include <pith/tools/python/native/workflow.hpp>
 
 #include <cstring>
+#include <optional>
 #include <thread>
 
 #include <pith/datasets/features/table.hpp>
 #include <pith/datasets/processing/feature_table.hpp>
 #include <pith/datasets/surveys/excluded_points.hpp>
 #include <pith/datasets/surveys/single_tree.hpp>
+#include <pith/datasets/waveforms/joining.hpp>
 #include <pith/nets/engine/precision.hpp>
 #include <pith/nets/workflows/train.hpp>
 #include <pith/tools/python/native/call.hpp>
@@ -87,7 +89,9 @@ nb::tuple features_of_files(const nb::bytes& path, const nb::dict& keywords,
 /// (names, values)
 nb::tuple features_of_cloud(const PointCloud& cloud, const nb::dict& keywords,
                             const nb::tuple& placement, nb::handle listener) {
-  const FeatureOptions options = feature_options(Options(keywords));
+  const Options given(keywords);
+  const FeatureOptions options = feature_options(given);
+  DataOptions data = given.data();
   Context context = context_for(placement);
   const Features features = [&] {
     WithoutGil unlocked;
@@ -96,7 +100,15 @@ nb::tuple features_of_cloud(const PointCloud& cloud, const nb::dict& keywords,
                                        orientation_warning(cloud)}) {
       if (!warning.empty()) callback.warn(warning);
     }
-    Features measured = tree_features(context, cloud, options);
+    std::optional<PointCloud> joined;
+    if (has_waveform_features(options, data.waveforms, callback)) {
+      read_waveforms(data, cloud, callback);
+    }
+    if (data.waveforms.join) {
+      const std::string warning = data.waveforms.join(joined.emplace(cloud));
+      if (!warning.empty()) callback.warn(warning);
+    }
+    Features measured = tree_features(context, joined ? *joined : cloud, options);
     NoticeTally notices;
     notices.add(measured.notices);
     callback.warn_each(notices.lines());
@@ -136,7 +148,8 @@ DataOptions Options::data() const {
                   .interpretation = {text("units"), get<char>("up"), get<bool>("keep_all_points")}},
       .min_points = get<std::int64_t>("min_points"),
       .skip_bad = get<bool>("skip_bad"),
-      .images = texts("image")};
+      .images = texts("image"),
+      .waveforms = {text("waveforms"), get<double>("waveform_distance")}};
 }
 
 Context context_for(const nb::tuple& placement) {

@@ -28,6 +28,8 @@ from ._workflow import (
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
+_FOR_WAVEFORMS = {"waveforms", "waveform_distance"}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FeatureTable:
@@ -97,14 +99,15 @@ def features(
         "bins": whole("bins", bins, 0, MAX_INT32),
     }
     how = options, placement(backend, device), Listener(progress)
+    for_reading = {"units", "up", "keep_all_points"}
     if isinstance(trees, str | bytes | os.PathLike):
         names, values, rows = _native.features_of_files(existing(trees), *how)
-    elif (for_files := sorted(set(data) - {"units", "up", "keep_all_points"})) or channel_files:
+    elif (for_files := sorted(set(data) - for_reading - _FOR_WAVEFORMS)) or channel_files:
         name = next(iter(for_files), "channel_files")
         raise ValueError(f"`{name}` is for files; a cloud in memory is taken as one whole tree")
     else:
         cloud = trees
-        if data or not isinstance(cloud, PointCloud):
+        if for_reading & set(data) or not isinstance(cloud, PointCloud):
             keep = data.get("keep_all_points")
             cloud = PointCloud(
                 cloud, units=data.get("units"), up=data.get("up"), keep_all_points=keep

@@ -15,13 +15,13 @@ from . import _native
 from ._arrays import Array, to_numpy
 from ._point_cloud import Axis, Path, PointCloud, existing, read
 from ._workflow import (
+    WAVEFORM_DISTANCE,
     Backend,
     DataOptions,
     Listener,
     Precision,
     Progress,
     data_options,
-    files,
     id_from,
     placement,
     text,
@@ -209,6 +209,8 @@ class Model:
         units: str | None = None,
         up: Axis | None = None,
         keep_all_points: bool | None = None,
+        waveforms: Path | None = None,
+        waveform_distance: float = WAVEFORM_DISTANCE,
     ) -> Prediction: ...
 
     @overload
@@ -223,6 +225,8 @@ class Model:
         units: str | None = None,
         up: Axis | None = None,
         keep_all_points: bool | None = None,
+        waveforms: Path | None = None,
+        waveform_distance: float = WAVEFORM_DISTANCE,
     ) -> list[Prediction]: ...
 
     def predict(
@@ -236,6 +240,8 @@ class Model:
         units: str | None = None,
         up: Axis | None = None,
         keep_all_points: bool | None = None,
+        waveforms: Path | None = None,
+        waveform_distance: float = WAVEFORM_DISTANCE,
     ) -> Prediction | list[Prediction]:
         """Names the species of one tree, or with `tree_id` of every tree of a plot.
 
@@ -251,6 +257,7 @@ class Model:
                 default, the picture that has the name of the cloud's file.
             min_probability: A tree whose likeliest species is less probable gets "unknown".
             units, up, keep_all_points: As for `read`.
+            waveforms, waveform_distance: As for `train`.
         """
         bare = attributes is None and not isinstance(cloud, (PointCloud, str, bytes, os.PathLike))
         ids = None
@@ -266,16 +273,17 @@ class Model:
             cloud = PointCloud(cloud, units=units, up=up, keep_all_points=keep_all_points)
         if attributes is not None or not isinstance(cloud, PointCloud):
             cloud = PointCloud(cloud, attributes)
-        pictures, least = files(image), float(min_probability)
+        strips = {"waveforms": waveforms, "waveform_distance": waveform_distance, "units": units}
+        options, least = data_options(strips, image), float(min_probability)
 
         with self._classifier() as classifier:
             if tree_id is None:
-                row = classifier.predict_tree(cloud._cloud, pictures, least, Listener())
+                row = classifier.predict_tree(cloud._cloud, options, least, Listener())
                 prediction = self._prediction(row, bare)
                 if prediction.species is None:
                     raise ValueError(source + prediction.note)
                 return prediction
-            trees = classifier.predict_plot(cloud._cloud, tree_id, pictures, least, Listener())
+            trees = classifier.predict_plot(cloud._cloud, tree_id, options, least, Listener())
         return [
             self._prediction(
                 row,

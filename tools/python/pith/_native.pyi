@@ -172,13 +172,18 @@ class Classifier:
         self, dataset: bytes, options: dict[str, Any], listener: Listener, /
     ) -> dict[str, Any]: ...
     def predict_tree(
-        self, cloud: PointCloud, images: list[bytes], min_probability: float, listener: Listener, /
+        self,
+        cloud: PointCloud,
+        options: dict[str, Any],
+        min_probability: float,
+        listener: Listener,
+        /,
     ) -> _Row: ...
     def predict_plot(
         self,
         plot: PointCloud,
         tree_id: str,
-        images: list[bytes],
+        options: dict[str, Any],
         min_probability: float,
         listener: Listener,
         /,

@@ -94,7 +94,8 @@ def train(
         progress: Is called now and then with a task's name, its finished steps and all its steps.
             An exception that it raises stops the training.
         **data: species, platform, leaf_state, min_trees, min_share, min_points, group_by, tree_id,
-            skip_bad, encoding, units, up and keep_all_points, as the command's flags.
+            skip_bad, encoding, units, up, keep_all_points, waveforms and waveform_distance, as
+            the command's flags.
     """
     if resume and output is None:
         raise ValueError("`resume` needs `output`")

@@ -18,6 +18,7 @@ Progress: TypeAlias = Callable[[str, int, int], object]
 BACKENDS = {"auto": 0, "reference": 1, "cpu": 2, "cuda": 3}
 
 MAX_INT32 = 2**31 - 1
+WAVEFORM_DISTANCE = 0.5
 
 _logger = logging.getLogger("pith")
 
@@ -38,6 +39,8 @@ class DataOptions(TypedDict, total=False):
     units: str | None
     up: Axis | None
     keep_all_points: bool
+    waveforms: Path | None
+    waveform_distance: float
 
 
 def placement(backend: Backend, device: int | None) -> tuple[int, int]:
@@ -106,6 +109,10 @@ def data_options(
         "up": choice("up", given.get("up") or "z", {axis: axis for axis in "xyz"}),
         "keep_all_points": bool(given.get("keep_all_points")),
         "image": files(image),
+        "waveforms": optional_file(given.get("waveforms")),
+        "waveform_distance": real(
+            "waveform_distance", given.get("waveform_distance", WAVEFORM_DISTANCE)
+        ),
     }
 
 

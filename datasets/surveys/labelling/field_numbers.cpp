@@ -21,8 +21,8 @@ void replace_all(std::string& text, std::string_view from, std::string_view to) 
 }
 
 // In lower case, with ASCII's minus and apostrophe.
-std::string plain(std::string_view original) {
-  std::string text(original);
+std::string plain(std::string_view cell) {
+  std::string text(cell);
   std::ranges::transform(text, text.begin(), formats::ascii_lower);
   replace_all(text, "−", "-");
   replace_all(text, "’", "'");
@@ -56,8 +56,8 @@ char thousands_mark(std::string_view text) {
   return first != text.find_last_of(".,") ? text[first] : 0;
 }
 
-std::optional<FieldNumber> parse_number(std::string_view original, char thousands) {
-  const std::string text = plain(original);
+std::optional<FieldNumber> parse_number(std::string_view cell, char thousands) {
+  const std::string text = plain(cell);
   if (const char own = thousands_mark(text)) thousands = own;
   std::string digits;
   for (std::size_t i = text.starts_with('+') ? 1 : 0; i < text.size(); ++i) {
@@ -74,8 +74,8 @@ std::optional<FieldNumber> parse_number(std::string_view original, char thousand
   return number.unit ? std::optional(number) : std::nullopt;
 }
 
-std::optional<double> parse_angle(std::string_view original) {
-  std::string text = plain(original);
+std::optional<double> parse_angle(std::string_view cell) {
+  std::string text = plain(cell);
   const std::size_t letter = text.find_first_of("nsew");
   if (letter == std::string::npos && text.find("°") == std::string::npos) return std::nullopt;
   bool negative = text.starts_with('-');

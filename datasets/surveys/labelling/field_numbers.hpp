@@ -19,9 +19,9 @@ struct FieldNumber {
 
 /// Reads "26.5", "26,5", "26.5 m", "547.075,84", "547 075.84" and "5.47e5". A single '.' or ',' is
 /// the decimal mark, unless it is `thousands`.
-std::optional<FieldNumber> parse_number(std::string_view text, char thousands = 0);
+std::optional<FieldNumber> parse_number(std::string_view cell, char thousands = 0);
 
 /// Reads degrees with a hemisphere or a degree sign: "8.41° E", "S 33 51.6" or "48°59'12.3\"N".
-std::optional<double> parse_angle(std::string_view text);
+std::optional<double> parse_angle(std::string_view cell);
 
 }  // namespace pith::survey::labelling

@@ -20,7 +20,7 @@ struct StemColumn {
 struct StemColumns {
   using Column = std::optional<StemColumn>;
 
-  StemColumns(const std::vector<std::string>& header, const StemOptions& options);
+  StemColumns(const std::vector<std::string>& names, const StemOptions& options);
 
   Column x, y;
   bool in_degrees = false;  ///< x and y are named longitude and latitude.

@@ -99,6 +99,9 @@ void declare(CLI::App& app, const Argument& argument) {
     further_value_tests()[argument.name] = argument.is_further_value;
   }
   if (!argument.excludes.empty()) option->excludes(argument.excludes);
+  if (bool* was_given = argument.was_given) {
+    option->each([was_given](const std::string& /*value*/) { *was_given = true; });
+  }
   if (!argument.choices.empty()) {
     option->type_name(CLI::detail::join(argument.choices, "|"));
     option->check([choices = argument.choices](

@@ -29,6 +29,7 @@ struct Argument {
   /// For a vector option that positional arguments may follow: it takes one value, and then the
   /// words for which this holds.
   bool (*is_further_value)(const std::string& word) = nullptr;
+  bool* was_given = nullptr;  ///< Is set if the command line has this option.
 };
 
 /// The options that every command takes.

@@ -27,10 +27,11 @@ class SynthCommand final : public Command {
              .help = fmt::format("How many species, up to {}", synthetic_species().size()),
              .positive = true},
             {.name = "--trees",
-             .destination = &trees_,
-             .help = fmt::format("Trees of each species: {}, or {} with --survey", options_.trees,
+             .destination = &options_.trees,
+             .help = fmt::format("Trees of each species; {} by default with --survey",
                                  SyntheticSurveyOptions().trees),
-             .positive = true},
+             .positive = true,
+             .was_given = &trees_given_},
             {.name = "--points",
              .destination = &options_.points,
              .help = "Points in each tree",
@@ -51,7 +52,6 @@ class SynthCommand final : public Command {
 
   void run(const CommonOptions& common) override {
     if (survey_) return write_survey(common);
-    if (trees_ > 0) options_.trees = trees_;
     const std::size_t trees = static_cast<std::size_t>(options_.species) * options_.trees;
     {
       Progress progress("growing", trees);
@@ -68,7 +68,7 @@ class SynthCommand final : public Command {
   void write_survey(const CommonOptions& common) const {
     SyntheticSurveyOptions options{
         .species = options_.species, .seed = common.seed, .threads = common.threads};
-    if (trees_ > 0) options.trees = trees_;
+    if (trees_given_) options.trees = options_.trees;
     const SyntheticSurvey survey = write_synthetic_survey(folder_, options, console());
     fmt::print(
         "{}: {} synthetic trees of {} species on {:.1f} ha\n"
@@ -81,7 +81,7 @@ class SynthCommand final : public Command {
   }
 
   bool survey_ = false;
-  std::int32_t trees_ = 0;
+  bool trees_given_ = false;
   std::string folder_;
   SyntheticSetOptions options_;
 };

@@ -2,7 +2,7 @@
 
 The files in stored/ are never written again. Each is a miniature model that `pith reproduce models`
 trained on synthetic trees, beside what `pith predict` then said of the two synthetic trees there.
-Those in version-1-calibrated/ are from `pith train`, and have a temperature, and colour if they can.
+Those in version-1-calibrated/ are from `pith train`: they have a temperature, and one has colour.
 """
 
 import csv

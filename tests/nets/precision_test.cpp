@@ -231,7 +231,7 @@ TEST_P(MixedPrecision, OffsetsHighInATreeKeepTheirCentimetres) {
     Pass pass(engine, {.training = true, .gradients = true});
     const Tensor y = edge(pass, points, patches);
     y.gradient->add(engine, engine.upload(test::uniform(2, y.value.size()), 8));
-    const Matrix gradients = weights.gradients();
+    const Matrix& gradients = weights.gradients();
     engine.copy(engine.filled(1, gradients.size(), 0), gradients);
     pass.backward(y);
     return std::pair(engine.download(y.value), engine.download(gradients));

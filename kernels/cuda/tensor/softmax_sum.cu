@@ -38,7 +38,7 @@ class Strip {
 
   /// A row's weight, before the division by their total.
   __device__ float power(const Floats<kWidth>& logits, int c) const {
-    return expf(p_.scale * (logits[c] - top_[c]));
+    return __expf(p_.scale * (logits[c] - top_[c]));
   }
 
   template <typename Visit>

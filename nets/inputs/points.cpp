@@ -47,6 +47,9 @@ constexpr ChoiceListSetting<Channel> kChannels{"channels",
 constexpr NumberListSetting<float> kRadius{"radius", 8, {0.001, 100}, "0.3",
     "Neighbourhood radii in metres for descriptors, verticality and density, which repeat for "
     "each radius"};
+constexpr NumberSetting<float> kChannelGain{"channel_gain", {0.001, 100}, "1",
+    "The factor on the standardised intensity and descriptors. They are noisy from point to point, "
+    "and at 1 they drown the offsets between neighbours."};
 constexpr ChoiceSetting<Frame> kFrame{"frame",
     {{"unit-ball", Frame::unit_ball}, {"metres", Frame::metres}}, "unit-ball",
     "unit-ball scales each tree to radius 1. metres keeps its size, with z from its lowest "
@@ -132,10 +135,10 @@ std::vector<float> intensities_of(const PointCloud& cloud, const std::vector<std
 }  // namespace
 
 SettingSpecs PointInput::setting_specs() {
-  const SettingSpecs own(
-      "Points", {kPoints, kKeptPoints, kInputSampler, kLeastPoints, kMostPoints,
-                 defines_input(kChannels), defines_input(kRadius), defines_input(kFrame), kTurns,
-                 kMirror, kScaleJitter, kPointDropout, kPointShift, kPointNoise});
+  const SettingSpecs own("Points", {kPoints, kKeptPoints, kInputSampler, kLeastPoints, kMostPoints,
+                                    defines_input(kChannels), defines_input(kRadius), kChannelGain,
+                                    defines_input(kFrame), kTurns, kMirror, kScaleJitter,
+                                    kPointDropout, kPointShift, kPointNoise});
   return own.with(Sampler::setting_specs());
 }
 
@@ -146,6 +149,7 @@ PointInput::PointInput(const Settings& settings)
       most_points_(settings[kMostPoints.at_least(kept_points_)]),
       sampler_(settings, kInputSampler),
       channels_(settings[kChannels]),
+      channel_gain_(settings[kChannelGain]),
       frame_(settings[kFrame]),
       scale_jitter_(settings[kScaleJitter]),
       mirror_(settings[kMirror]),
@@ -171,6 +175,17 @@ std::size_t PointInput::descriptor_columns() const {
 int PointInput::channels() const {
   return 3 + int{has(Channel::intensity)} + 2 * int{has(Channel::profile)} +
          static_cast<int>(descriptor_columns());
+}
+
+std::vector<float> PointInput::gains() const {
+  std::vector<float> all(channels(), 1);
+  if (has(Channel::intensity)) all[kIntensityColumn] = channel_gain_;
+  if (!has(Channel::descriptors)) return all;
+  for (std::size_t at = all.size() - descriptor_columns(); at < all.size();
+       at += neighbourhoods_.descriptors.size()) {
+    std::fill_n(&all[at], 3, channel_gain_);
+  }
+  return all;
 }
 
 void PointInput::add_needs(Needs& needs) const {
@@ -280,6 +295,7 @@ Arrays PointInput::fit(const Examples& examples) const {
   fitted.set("points.centre", centre);
   fitted.set("points.spread", spread);
   fitted.set("points.range", range, {kSummarySize, 2});
+  if (channel_gain_ != 1) fitted.set("points.gain", gains());
   return fitted;
 }
 
@@ -290,6 +306,9 @@ void PointInput::load(const Arrays& fitted) {
   };
   centre_ = read("points.centre", {channels()});
   spread_ = read("points.spread", {channels()});
+  // The gains are stored, since a model that is older than the setting was trained without them.
+  gain_ = fitted.all().contains("points.gain") ? read("points.gain", {channels()})
+                                               : std::vector<float>(channels(), 1);
   summary_range_ = read("points.range", {kSummarySize, 2});
 }
 
@@ -333,6 +352,7 @@ void PointInput::write_view(const View& view, float* positions, float* features)
     // Intensities have a long tail. asinh is linear near the median, and logarithmic far from it.
     if (has(Channel::intensity))
       features[kIntensityColumn] = std::asinh(features[kIntensityColumn]);
+    for (int c = 0; c < width; ++c) features[c] *= gain_[c];
   }
 }
 

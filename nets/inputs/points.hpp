@@ -39,6 +39,7 @@ class PointInput : public Input {
  private:
   [[nodiscard]] bool has(Channel channel) const { return channels_.contains(channel); }
   [[nodiscard]] std::size_t descriptor_columns() const;
+  [[nodiscard]] std::vector<float> gains() const;
   [[nodiscard]] std::vector<float> compute_descriptors(Context& context, const Clouds& cloud) const;
   [[nodiscard]] std::span<const float> rows_of(const Arrays& prepared) const;
   void write_view(const View& view, float* positions, float* features) const;
@@ -50,6 +51,7 @@ class PointInput : public Input {
   Sampler sampler_;
   std::set<Channel> channels_;
   EigenDescriptorOptions neighbourhoods_;
+  float channel_gain_;
   Frame frame_;
   float scale_jitter_;
   bool mirror_;
@@ -58,8 +60,9 @@ class PointInput : public Input {
   float shift_;
   float noise_;
 
-  std::vector<float> centre_;  ///< Each feature column becomes (value - centre) / spread.
+  std::vector<float> centre_;  ///< Each feature column becomes gain * (value - centre) / spread.
   std::vector<float> spread_;
+  std::vector<float> gain_;
   std::vector<float> summary_range_;  ///< The training trees' least and greatest summaries.
 };
 

@@ -114,6 +114,7 @@ Architecture variant(const char* name, const char* summary, const Presets& own) 
   const Presets presets{
       // setting       paper   fast            miniature
       {"points",       "4096"},
+      {"channel_gain", "0.25"},
       {"stages",       "-",    "3",            "2"},
       {"width",        "-",    "32",           "8"},
       {"neighbours",   "-",    "-",            "6"},

@@ -91,6 +91,15 @@ def test_divergence_and_bad_usage_leave_an_older_model_alone(pith, trees, model,
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [model.read_bytes()]
 
 
+def test_the_channel_gain_is_on_intensity_and_descriptors_alone(model):
+    with safe_open(model, "numpy") as file:
+        gains = file.get_tensor("input.points.gain").tolist()
+        weights = file.get_tensor("network.stages.0.edge_in.offset")
+    # xyz, intensity and profile; and for each radius DA1 to DA3, verticality and density.
+    assert gains == [1, 1, 1, 0.25, 1, 1] + [0.25, 0.25, 0.25, 1, 1] * 3
+    assert weights.shape[1] == len(gains)
+
+
 def test_the_report_counts_the_predictions(pith, model, others, tmp_path):
     scores = json.loads(pith("evaluate", model, others, "--json", "--report", tmp_path).stdout)
     pith("predict", model, others, "-o", tmp_path / "predicted.csv")

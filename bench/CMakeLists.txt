@@ -57,3 +57,8 @@ pith_add_program(bench_survey
   SOURCES survey.cpp
   LIBRARIES pith_bench_harness pith_datasets_survey_tiles pith_datasets_synthetic_set)
 pith_compile_quickly(-O1 TARGETS bench_survey)
+
+pith_add_program(fit_trees
+  SOURCES fit_trees.cpp
+  LIBRARIES pith_tools_console pith_nets_workflows)
+pith_compile_quickly(-O0 TARGETS fit_trees)

@@ -4,13 +4,17 @@
 #include <sys/mman.h>
 
 #include <algorithm>
+#include <atomic>
 #include <cstdint>
 #include <utility>
 
+#include <pith/nets/engine/pool_usage.hpp>
 #include <pith/ops/error.hpp>
 
 namespace pith::nets {
 namespace {
+
+std::atomic<std::size_t> all_reserved_bytes = 0;
 
 // Gathers and matrix products both stride across many pages, so huge pages save TLB misses.
 void ask_for_huge_pages([[maybe_unused]] Buffer<std::byte>& block) {
@@ -25,6 +29,8 @@ void ask_for_huge_pages([[maybe_unused]] Buffer<std::byte>& block) {
 }
 
 }  // namespace
+
+std::size_t bytes_reserved_by_all_pools() { return all_reserved_bytes; }
 
 MemoryPool::MemoryPool(const Context& context) : context_(context) {}
 
@@ -50,7 +56,10 @@ std::shared_ptr<std::byte> MemoryPool::acquire(std::size_t bytes) {
 }
 
 void MemoryPool::release_free_blocks() {
-  for (const auto& [size, unused] : *free_blocks_) reserved_bytes_ -= size;
+  for (const auto& [size, unused] : *free_blocks_) {
+    reserved_bytes_ -= size;
+    all_reserved_bytes -= size;
+  }
   free_blocks_->clear();
   ++releases_;
 }
@@ -66,6 +75,7 @@ Buffer<std::byte> MemoryPool::reserve(std::size_t bytes) {
   }
   if (context_.backend() != Backend::cuda) ask_for_huge_pages(block);
   reserved_bytes_ += bytes;
+  all_reserved_bytes += bytes;
   return block;
 }
 

@@ -140,16 +140,19 @@ def test_folds_are_those_of_train(pith, own, trees):
     assert row["scans_scored"] == "28"
 
 
-def test_the_estimated_memory_holds_the_weights_and_the_optimiser(own):
-    def megabytes(head_width):
-        table = f"[Network]\nmodel = treecont\nset batch = 16\nset head_width = {head_width}\n"
-        result = own(table, "--estimate")
+def test_the_estimated_memory_holds_weights_optimiser_and_activations(own):
+    def megabytes(*settings):
+        result = own("[Network]\nmodel = treecont\n", "--estimate", "--set", *settings)
         assert runs_done(result) == 0
         return int(re.search(r"estimated memory: (\d+) MB", result.stderr)[1])
 
     # The head's second layer, in float32. AdamW holds it four times, with its gradient.
     layer = 2048 * 1024 * 4 / 1e6
-    assert 4 * layer < megabytes(2048) - megabytes(16) < 16 * layer
+    plain = megabytes("head_width=16")
+    assert 4 * layer < megabytes("head_width=2048") - plain < 16 * layer
+    # The first stage's edges, for a batch of at least 8 trees.
+    edges = 8 * 128 * (64 - 16) * 32 * 4 / 1e6
+    assert megabytes("head_width=16", "neighbours=64") - plain > edges
 
 
 def test_only_identical_runs_are_skipped(own, trees, tmp_path):

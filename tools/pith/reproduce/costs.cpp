@@ -5,6 +5,7 @@
 #include <exception>
 #include <memory>
 
+#include <pith/nets/engine/pool_usage.hpp>
 #include <pith/nets/training/augmentation.hpp>
 
 namespace pith::tools::reproduce {
@@ -103,9 +104,19 @@ class Trials {
     }
   }
 
+  /// What the pools hold that is not this model's, while it has no trainer.
+  double bytes_reserved_by_others() {
+    std::size_t own = 0;
+    if (network_ != nullptr) {
+      network_->engine().pool().release_free_blocks();
+      own = network_->engine().pool().reserved_bytes();
+    }
+    return static_cast<double>(nets::bytes_reserved_by_all_pools() - own);
+  }
+
   Trial start(std::size_t count) {
     trainer_.reset();
-    if (network_ != nullptr) network_->engine().pool().release_free_blocks();
+    other_pools_bytes_ = bytes_reserved_by_others();
     trees_.clear();
     for (std::size_t i = 0; i < count; ++i) {
       trees_.push_back(sample_[spread_place(i, count, sample_.size())]);
@@ -120,9 +131,8 @@ class Trials {
     trial.epoch = time_epoch(0);
     // A first epoch also grows the memory pool and compiles products, which shows in a short one.
     if (trainer_->epochs() > 1 && trial.epoch.wall < kTimingSeconds) trial.epoch = time_epoch(1);
-    if (network_ != nullptr) {
-      trial.pool_bytes = static_cast<double>(network_->engine().pool().reserved_bytes());
-    }
+    trial.pool_bytes =
+        static_cast<double>(nets::bytes_reserved_by_all_pools()) - other_pools_bytes_;
     return trial;
   }
 
@@ -152,6 +162,7 @@ class Trials {
   const nets::Examples& sample_;
   nets::Examples trees_;
   std::unique_ptr<nets::Trainer> trainer_;
+  double other_pools_bytes_ = 0;
   bool cut_short_ = false;
 };
 

@@ -16,7 +16,7 @@ using formats::fail;
 
 constexpr int kMostShards = 100'000;
 
-Share parse_shard(std::string_view text) {
+Share parse_shard(const std::string& text) {
   Share share{0, 0};
   const char* end = text.data() + text.size();
   const char* slash = std::from_chars(text.data(), end, share.index).ptr;

@@ -37,7 +37,7 @@ Values hills(Shape shape, int step, unsigned seed = 1) {
 
 // Some lie outside the raster.
 Points scattered(Shape shape, int cell, int count) {
-  std::mt19937 random(2);
+  std::mt19937 random(count);
   const auto within = [&](int cells) {
     return static_cast<int>(random() % ((cells + 2) * cell)) - cell;
   };

@@ -70,7 +70,7 @@ struct Raster {
   std::vector<T> values;
 
   Raster() = default;
-  Raster(const Box& area, std::int32_t side, T value = {})
+  Raster(const Box& area, std::int32_t side, const T& value = {})
       : box(area),
         cell(side),
         width(static_cast<int>((area.x1 - area.x0) / side)),

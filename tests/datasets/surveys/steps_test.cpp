@@ -102,7 +102,7 @@ TEST(Outline, MakesAHoleThatTouchesTheShellItsOwnRing) {
 }
 
 TEST(Outline, EnclosesExactlyTheCellsOfARandomWalkAndNoRingTouchesItself) {
-  std::mt19937 random(1);
+  std::mt19937 random(1);  // NOLINT(bugprone-random-generator-seed)
   for (int shape = 0; shape < 50; ++shape) {
     Raster<std::uint8_t> cells({0, 0, 12, 12}, 1);
     std::array<int, 2> at = {6, 6};

@@ -74,8 +74,8 @@ def run_on_cluster(survey: SurveyJob, client: Any, listener: Listener) -> Result
         ]
         try:
             for done, future in enumerate(futures, 1):
-                result: Result
-                result, warnings = future.result()
+                outcome: tuple[Result, list[str]] = future.result()
+                result, warnings = outcome
                 for warning in warnings:
                     if warning not in warned:
                         warned.add(warning)

@@ -127,6 +127,7 @@ pith_add_part(datasets survey_steps
     surveys/steps/canopy.cpp surveys/steps/crowns.cpp surveys/steps/dalponte.cpp
     surveys/steps/fill_holes.cpp surveys/steps/ground_filters.cpp surveys/steps/ground_source.cpp
     surveys/steps/isolated_points.cpp surveys/steps/outline.cpp surveys/steps/raster_ops.cpp
+    surveys/steps/steep_slopes.cpp
     surveys/steps/terrain.cpp surveys/steps/tops.cpp
   PUBLIC pith_ops_raster
   PRIVATE OpenMP::OpenMP_CXX)
@@ -158,7 +159,7 @@ pith_add_part(datasets labelling
     surveys/labelling/segmented_survey.cpp surveys/labelling/stem_columns.cpp
     surveys/labelling/stem_sizes.cpp surveys/labelling/stem_table.cpp surveys/labelling/stems.cpp
     surveys/labelling/training_set.cpp
-  PUBLIC pith_datasets_sets pith_datasets_survey_outputs pith_datasets_images
+  PUBLIC pith_datasets_survey_tiles pith_datasets_images
   PRIVATE pith_datasets_gdal pith_gdal_headers)
 pith_compile_quickly(-O1 TARGETS pith_datasets_labelling)
 

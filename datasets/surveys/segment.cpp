@@ -88,6 +88,22 @@ std::optional<SurveyResult> run_step(SurveyRun& run, Step step, Share share) {
   return step == Step::finish ? std::optional(run.finish()) : std::nullopt;
 }
 
+// The point files of a finished folder.
+Inputs points_of(const fs::path& folder, const SurveyOptions& options) {
+  const SurveyRecord record = read_record(folder).value_or(SurveyRecord{});
+  std::vector<fs::path> paths;
+  for (const std::string& name : record.point_files) paths.push_back(folder / "points" / name);
+  if (paths.empty()) paths = list_tiles({folder / "points"});
+  ReadOptions reading = options.reading;
+  if (reading.interpretation.units.empty()) reading.interpretation.units = record.units;
+  Inputs files(paths, reading, options.skip_bad);
+  if (options.ground != GroundSource::automatic || options.method != CrownMethod::watershed) {
+    files.warnings.push_back(fmt::format(
+        "{}: its trees are found already, so `ground` and `method` are not used", folder.native()));
+  }
+  return files;
+}
+
 SurveyResult run_all(SurveyRun& run) {
   run.read(run.all_files(), {});
   run.plan(run.all_files());
@@ -110,9 +126,17 @@ std::optional<SurveyResult> segment_survey(const Context& context,
   const bool only_classifies = classifier != nullptr && options.tree_id.empty() &&
                                inputs.size() == 1 && is_finished_survey(inputs.front());
   const fs::path segmented = only_classifies ? inputs.front() : "";
-  const Inputs files(
-      only_classifies ? list_tiles({segmented / "points"}, segmented) : list_tiles(inputs, output),
-      options.reading, options.skip_bad);
+  if (std::error_code ignored; options.skip_bad && fs::equivalent(segmented, output, ignored)) {
+    fail(ErrorCode::invalid_argument,
+         "{}: `skip_bad` could drop trees from this folder; choose another output folder",
+         output.native());
+  }
+  const Inputs files = only_classifies
+                           ? points_of(segmented, options)
+                           : Inputs(list_tiles(inputs), options.reading, options.skip_bad);
+  std::vector<std::string> point_files;
+  for (const SurveyFile& file : files.files) point_files.push_back(file.name + ".laz");
+  refuse_foreign_files(output, point_files);
   tile_side(files, options.tile_size);  // Throws before anything is made.
 
   const SurveyFolder folder(output, is_shard || options.step.has_value());

@@ -112,6 +112,42 @@ def test_given_ids_are_kept_and_must_be_unique(stand, model, tiles, tmp_path):
         pith.map_survey(model, twice, tmp_path / "map", tree_id="own_id")
 
 
+def test_ids_that_repeat_within_a_tile_are_refused_too(stand, model, tmp_path):
+    tile = write_las(tmp_path / "tile.las", stand.xyz, own_id=stand.tree % 5)
+    with pytest.raises(ValueError, match="share one numbering"):
+        pith.map_survey(model, tile, tmp_path / "map", tree_id="own_id", tile_size=1024)
+
+
+def test_a_folder_remembers_its_units_and_its_files(stand, model, mapped, tmp_path):
+    feet = write_las(tmp_path / "feet.las", stand.xyz / 0.3048, epsg=None, scale=0.001)
+    folder = pith.segment(feet, tmp_path / "trees", units="ft").path
+    pith.map_survey(model, folder, folder)
+    expected = columns(read_trees(mapped), "probability")
+    assert np.median(np.abs(columns(read_trees(folder), "probability") - expected)) < 0.01
+
+    shutil.copytree(mapped, tmp_path / "copy")
+    (tmp_path / "copy/points/east.laz").unlink()
+    with pytest.raises(OSError, match="east.laz"):
+        pith.map_survey(model, tmp_path / "copy", tmp_path / "copy")
+    assert read_trees(tmp_path / "copy") == read_trees(mapped)
+
+
+def test_resuming_rewrites_points_that_other_settings_replaced(tiles, tmp_path):
+    def interrupt(task, done, total):
+        if task == "writing" and done == total:
+            raise KeyboardInterrupt
+
+    pith.set_num_threads(1)
+    try:
+        for method in "watershed", "dalponte":
+            with pytest.raises(KeyboardInterrupt):
+                pith.segment(tiles, tmp_path / "a", method=method, resume=True, progress=interrupt)
+    finally:
+        pith.set_num_threads(0)
+    pith.segment(tiles, tmp_path / "a", resume=True)
+    assert files_of(tmp_path / "a") == files_of(pith.segment(tiles, tmp_path / "b").path)
+
+
 def test_ctrl_c_leaves_work_that_is_resumed(model, tiles, mapped, tmp_path):
     def interrupt(task, done, total):
         if task == "tiles" and done > 3:

@@ -298,3 +298,26 @@ def test_ground_of_the_isprs_samples(pith, real_data, tmp_path):
         )
         errors.append(np.mean(truth != found))
     assert np.mean(errors) < 0.04
+
+
+def test_a_steep_slope_keeps_its_uphill_edge(pith, stand, tmp_path):
+    xyz = stand.xyz + np.outer(stand.xyz[:, 0] - MIDDLE[0], [0, 0, 0.85])
+    pith("segment", write_las(tmp_path / "steep.las", xyz), "-o", tmp_path / "out", *CPU)
+    heights = laspy.read(tmp_path / "out/points/steep.laz").height_above_ground
+    assert np.mean(np.abs(heights - (stand.xyz[:, 2] - terrain(stand.xyz))) > 1) < 0.005
+
+
+def test_a_sparse_scan_does_not_multiply_the_trees(pith, stand, tmp_path):
+    pith("segment", write_las(tmp_path / "thin.las", stand.xyz[::10]), "-o", tmp_path / "out", *CPU)
+    assert len(read_trees(tmp_path / "out")) == pytest.approx(len(stand.tops), rel=0.1)
+
+
+def test_earlier_outputs_are_no_inputs_and_other_files_are_not_replaced(pith, tile, tmp_path):
+    shutil.copy(tile, tmp_path)
+    printed = {
+        pith("segment", tmp_path, "-o", tmp_path / name, *CPU).stdout.split()[4] for name in "aba"
+    }
+    assert printed == {str(len(laspy.read(tile)))}
+    (tmp_path / "trees.csv").write_text("my own table")
+    assert "would replace it" in pith("segment", tile, "-o", tmp_path, status=2).stderr
+    assert (tmp_path / "trees.csv").read_text() == "my own table"

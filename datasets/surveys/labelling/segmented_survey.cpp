@@ -13,6 +13,7 @@
 #include <pith/datasets/io/cloud_parts.hpp>
 #include <pith/datasets/sets/dataset.hpp>
 #include <pith/datasets/surveys/excluded_points.hpp>
+#include <pith/datasets/surveys/tiles/survey_folder.hpp>
 
 namespace pith::survey::labelling {
 namespace {
@@ -66,8 +67,9 @@ PointCloud join_in_order(const std::vector<PointCloud>& from_tiles) {
 SegmentedSurvey::SegmentedSurvey(const fs::path& folder)
     : folder_(folder), stored_(layers_in(folder)), crs_(stored_.crs()), box_(stored_.box()) {
   if (stored_.size() == 0) bad_data("{}: the survey has no trees to label", folder.native());
+  reading_.interpretation.units = read_record(folder).value_or(SurveyRecord{}).units;
   for (const fs::path& path : find_cloud_files(folder / "points")) {
-    const CloudParts file(path);
+    const CloudParts file(path, reading_);
     if (file.size() == 0) continue;
     const auto [low, high] = tiles_.emplace_back(Tile{path, file.declared_bounds()}).bounds;
     box_ = {std::min(box_[0], low[0]), std::min(box_[1], low[1]), std::max(box_[2], high[0]),
@@ -141,7 +143,7 @@ std::vector<PointCloud> SegmentedSurvey::points_of(std::span<const SurveyTree* c
   std::vector<std::vector<PointCloud>> from_tiles(trees.size());
   Task task(callback, "reading tiles", needed.size());
   for (const Tile* tile : needed) {
-    const CloudParts file(tile->path);
+    const CloudParts file(tile->path, reading_);
     std::vector<Pieces> parts(file.count());
     std::mutex mutex;
     formats::parallel_for(parts.size(), threads, [&](std::size_t p) {
@@ -165,6 +167,11 @@ std::vector<PointCloud> SegmentedSurvey::points_of(std::span<const SurveyTree* c
                (folder_ / "points").native(), trees[t]->id);
     }
     clouds.push_back(join_in_order(std::exchange(from_tiles[t], {})));
+  }
+  if (!reading_.interpretation.units.empty()) {
+    callback.warn(
+        fmt::format("the trees' files do not record the survey's units; train with `units` {}",
+                    reading_.interpretation.units));
   }
   return clouds;
 }

@@ -8,6 +8,7 @@
 
 #include <pith/datasets/core/callback.hpp>
 #include <pith/datasets/core/point_cloud.hpp>
+#include <pith/datasets/io/cloud_file.hpp>
 #include <pith/datasets/surveys/labelling/crowns.hpp>
 #include <pith/datasets/surveys/outputs/tree_layers.hpp>
 
@@ -43,6 +44,7 @@ class SegmentedSurvey {
   };
 
   std::filesystem::path folder_;
+  ReadOptions reading_;
   StoredTrees stored_;
   std::vector<Tile> tiles_;
   CoordinateSystem crs_;

@@ -9,7 +9,7 @@
 namespace pith::survey {
 namespace {
 
-constexpr int kFillRounds = 3;
+constexpr int kFillRounds = Canopy::kReach / 2;
 constexpr std::int32_t kPitDepth = 1500;
 
 using Neighbours = std::array<std::int32_t, 8>;

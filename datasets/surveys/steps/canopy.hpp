@@ -47,7 +47,7 @@ class CanopyCollector {
 
 struct Canopy {
   /// How many cells away a return can change a cell.
-  static constexpr int kReach = 6;
+  static constexpr int kReach = 10;
 
   /// Holes and pits are filled. It goes on a little past the data, and is 0 beyond.
   Heights heights;

@@ -8,6 +8,7 @@
 
 #include <pith/datasets/surveys/steps/fill_holes.hpp>
 #include <pith/datasets/surveys/steps/raster_ops.hpp>
+#include <pith/datasets/surveys/steps/steep_slopes.hpp>
 #include <pith/datasets/surveys/steps/terrain.hpp>
 
 namespace pith::survey {
@@ -83,6 +84,7 @@ Mask ground_cells(const Heights& surface, const Raster<float>& drop) {
   };
   for (int round = 0; round < kRounds; ++round) {
     const auto joining = std::partition(undecided.begin(), undecided.end(), stays_undecided);
+    if (joining == undecided.end()) break;
     for (auto cell = joining; cell != undecided.end(); ++cell) ground((*cell)[0], (*cell)[1]) = 1;
     undecided.erase(joining, undecided.end());
   }
@@ -126,6 +128,7 @@ CellPoints ground_by_smrf(Context& context, CellPoints lowest) {
       lowest.derive([&](std::size_t i) { return is_ground[i] != 0 ? lowest[i] : CellKey::kEmpty; }),
       lowest);
   remove_spikes(context, lowest, ground);
+  climb_steep_slopes(lowest, ground);
   return or_lowest_point(std::move(ground), lowest);
 }
 

@@ -45,6 +45,13 @@ TileTrees label_by_ids(const PointIndex& index, const Box& tile, const std::stri
   return found;
 }
 
+[[noreturn]] void refuse_spread(std::int64_t id, const std::string& attribute) {
+  formats::bad_data(
+      "points with {} in \"{}\" lie over {} m from their top; the tiles must share one numbering "
+      "of the trees",
+      id, attribute, kWidestCrown / kMetre);
+}
+
 std::int64_t turn(const Position& from, const Position& a, const Position& b) {
   return (a[0] - from[0]) * (b[1] - from[1]) - (a[1] - from[1]) * (b[0] - from[0]);
 }
@@ -129,6 +136,12 @@ TileTrees trees_by_id(Context& context, const PointIndex& index, const Squares& 
   }
   found.trees = std::move(trees);
   found.keep_if([&](const SurveyTree& tree) { return has_top_in(tree, tile, units); });
+  for (const SurveyTree& tree : found.trees) {
+    const auto& [west, south, east, north] = tree.box;
+    const double reach = std::max(
+        {tree.top[0] - west, tree.top[1] - south, east - tree.top[0], north - tree.top[1]});
+    if (reach * units.horizontal > kWidestCrown) refuse_spread(tree.id, attribute);
+  }
   if (const CanopyReturns returns = nearby.returns(); returns.highest.size() > 0) {
     found.canopy = canopy_in(Canopy(context, returns.highest), index, tile);
   }
@@ -145,10 +158,7 @@ void check_given_ids(const Squares& tiles, const std::string& attribute) {
                       attribute);
   std::ranges::sort(ids);
   if (const auto twice = std::ranges::adjacent_find(ids); twice != ids.end()) {
-    formats::bad_data(
-        "the points with {} in \"{}\" lie over {} m apart; the tiles must share one numbering of "
-        "the trees",
-        *twice, attribute, kWidestCrown / kMetre);
+    refuse_spread(*twice, attribute);
   }
 }
 

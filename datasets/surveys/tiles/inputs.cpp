@@ -11,6 +11,7 @@
 #include <pith/datasets/core/failure.hpp>
 #include <pith/datasets/io/input.hpp>
 #include <pith/datasets/sets/dataset.hpp>
+#include <pith/datasets/surveys/tiles/survey_folder.hpp>
 
 namespace pith::survey {
 namespace {
@@ -26,6 +27,20 @@ constexpr std::size_t kMostWarnings = 10;
 bool has_las_extension(const fs::path& path) {
   const std::string extension = formats::extension_of(path.native());
   return extension == ".las" || extension == ".laz";
+}
+
+// The points and the table of a survey, or the trees that `label` cut out.
+bool is_output_of_pith(const fs::path& file) {
+  const fs::path folder = fs::absolute(file).parent_path();
+  const std::string name = folder.filename();
+  std::error_code ignored;
+  constexpr std::string_view kTrees = "_trees";
+  if (name.ends_with(kTrees))
+    return fs::exists(
+        folder.parent_path() / (name.substr(0, name.size() - kTrees.size()) + "_stems.csv"),
+        ignored);
+  return name == "points" ? is_survey_folder(folder.parent_path())
+                          : file.filename() == "trees.csv" && is_survey_folder(folder);
 }
 
 std::string in_lower_case(std::string text) {
@@ -80,6 +95,13 @@ SurveyFile describe(const fs::path& path, const CloudParts& parts, const PointCl
 
 std::uint64_t identity_of(const fs::path& path) {
   std::error_code ignored;
+  if (fs::is_directory(path, ignored)) {
+    std::uint64_t sum = 0;  // Whatever the order of the listing.
+    for (const fs::directory_entry& entry : fs::recursive_directory_iterator(path, ignored)) {
+      if (entry.is_regular_file(ignored)) sum += identity_of(entry.path());
+    }
+    return sum;
+  }
   return Digest()
       .add(path.filename().native())
       .add(fs::file_size(path, ignored))
@@ -91,19 +113,14 @@ std::string hole_warning(std::string_view error) {
   return fmt::format("{}; the file is left out, which leaves a hole in the survey", error);
 }
 
-std::vector<fs::path> list_tiles(const std::vector<std::string>& inputs, const fs::path& output) {
+std::vector<fs::path> list_tiles(const std::vector<std::string>& inputs) {
   std::error_code ignored;
   std::map<fs::path, fs::path> by_real_path;
   for (const fs::path input : inputs) {
     std::vector<fs::path> files = {input};
     if (fs::is_directory(input, ignored)) {
       files = find_cloud_files(input);
-      if (!fs::equivalent(input, output / "points", ignored)) {
-        std::erase_if(files, [&](const fs::path& file) {
-          return fs::equivalent(file.parent_path(), output / "points", ignored) ||
-                 fs::equivalent(file, output / "trees.csv", ignored);
-        });
-      }
+      if (!std::ranges::all_of(files, is_output_of_pith)) std::erase_if(files, is_output_of_pith);
       if (std::ranges::any_of(files, has_las_extension))
         std::erase_if(files, [](const fs::path& file) { return !has_las_extension(file); });
       if (files.empty()) bad_data("{}: the folder holds no point cloud", input.native());

@@ -29,13 +29,12 @@ struct SurveyFile {
   std::optional<CloudParts> kept_open;
 };
 
-/// A digest of a file's name, size and time of change.
+/// A digest of a file's name, size and time of change, or of those of the files in a folder.
 std::uint64_t identity_of(const std::filesystem::path& path);
 
 /// The clouds among `inputs` and in its folders, each once, sorted. Of a folder that holds LAS or
-/// LAZ files only those count, and nothing that pith wrote into `output`.
-std::vector<std::filesystem::path> list_tiles(const std::vector<std::string>& inputs,
-                                              const std::filesystem::path& output);
+/// LAZ files only those count. pith's own outputs count only if it holds nothing else.
+std::vector<std::filesystem::path> list_tiles(const std::vector<std::string>& inputs);
 
 struct Inputs {
   /// Throws bad_data for a file that cannot be opened, unless `skip_bad`; for coordinates in

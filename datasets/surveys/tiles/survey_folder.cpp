@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 #include <cstdlib>
 #include <fstream>
@@ -21,6 +22,8 @@ namespace fs = std::filesystem;
 
 constexpr const char* kRecord = ".pith-survey";
 constexpr const char* kWork = ".pith-work";
+constexpr std::array kOutputs = {"trees.csv", "trees.gpkg", "terrain.tif", "canopy.tif",
+                                 "report.html"};
 
 void make_folder(const fs::path& path) {
   std::error_code error;
@@ -65,6 +68,7 @@ std::optional<SurveyRecord> read_record(const fs::path& folder) {
     if (key == "signature") record.signature = value;
     if (key == "trees") record.result.trees = number;
     if (key == "points") record.result.points = number;
+    if (key == "units") record.units = value;
     if (key == "ground") record.result.ground = value;
     if (key == "species") record.result.species.emplace_back(value, number);
     if (key == "file") record.point_files.push_back(fs::path(value).filename());
@@ -72,6 +76,29 @@ std::optional<SurveyRecord> read_record(const fs::path& folder) {
     if (key == "warning") record.warnings.push_back(value);
   }
   return record;
+}
+
+bool is_survey_folder(const fs::path& folder) {
+  std::error_code ignored;
+  if (fs::exists(folder / kRecord, ignored) || fs::exists(folder / kWork, ignored)) return true;
+  // A copy may lack the hidden files.
+  std::ifstream table(folder / "trees.csv");
+  std::string header;
+  return std::getline(table, header) && header.starts_with("tree_id,x,y,z,height,crown_area,");
+}
+
+void refuse_foreign_files(const fs::path& folder, const std::vector<std::string>& point_files) {
+  if (is_survey_folder(folder)) return;
+  std::vector<fs::path> names(kOutputs.begin(), kOutputs.end());
+  for (const std::string& name : point_files) names.push_back(fs::path("points") / name);
+  for (const fs::path& name : names) {
+    std::error_code ignored;
+    if (!fs::exists(folder / name, ignored)) continue;
+    formats::fail(
+        ErrorCode::invalid_argument,
+        "{}: pith did not write this file, and would replace it; choose another output folder",
+        (folder / name).native());
+  }
 }
 
 bool is_finished_survey(const fs::path& folder) {
@@ -90,8 +117,7 @@ bool is_finished_survey(const fs::path& folder) {
 SurveyFolder::SurveyFolder(fs::path path, bool shared) : path_(std::move(path)) {
   if (path_.empty()) formats::fail(ErrorCode::invalid_argument, "the output name is empty");
   make_folder(path_);
-  for (const char* name : {"trees.csv", "trees.gpkg", "terrain.tif", "canopy.tif", "report.html"})
-    check_output_path(path_ / name);
+  for (const char* name : kOutputs) check_output_path(path_ / name);
   // Some network file systems have no locks, and the run then goes on without one.
   lock_ = open(path_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (lock_ >= 0 && flock(lock_, (shared ? LOCK_SH : LOCK_EX) | LOCK_NB) != 0 &&
@@ -136,6 +162,7 @@ void SurveyFolder::finish(const SurveyRecord& record) const {
   std::string text =
       fmt::format("signature\t{}\ntrees\t{}\npoints\t{}\nground\t{}\n", record.signature,
                   record.result.trees, record.result.points, on_one_line(record.result.ground));
+  if (!record.units.empty()) text += fmt::format("units\t{}\n", on_one_line(record.units));
   for (const auto& [name, count] : record.result.species)
     text += fmt::format("species\t{}\t{}\n", on_one_line(name), count);
   for (const std::string& name : record.point_files)

@@ -22,6 +22,7 @@ struct SurveyResult {
 struct SurveyRecord {
   std::string signature;  ///< Of the inputs and the settings.
   SurveyResult result;
+  std::string units;  ///< As the user gave them; empty if the files' own were taken.
   std::vector<std::string> point_files;  ///< Their names in points/.
   /// Those of the segmentation, for the report of a later species map.
   std::vector<std::pair<std::string, std::string>> settings;
@@ -30,6 +31,15 @@ struct SurveyRecord {
 
 /// Empty if the folder has none.
 std::optional<SurveyRecord> read_record(const std::filesystem::path& folder);
+
+/// Whether a run has begun or finished in the folder.
+bool is_survey_folder(const std::filesystem::path& folder);
+
+/// Throws invalid_argument if another program's file has the name of an output.
+///
+/// @param point_files  The names in points/.
+void refuse_foreign_files(const std::filesystem::path& folder,
+                          const std::vector<std::string>& point_files);
 
 /// Whether a run has finished in the folder. Throws bad_data if one has begun and not finished.
 bool is_finished_survey(const std::filesystem::path& folder);

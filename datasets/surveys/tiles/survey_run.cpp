@@ -22,6 +22,8 @@ namespace {
 
 namespace fs = std::filesystem;
 
+constexpr std::string_view kSpeciesDescription = "predicted species, 0 for none";
+
 template <class T>
 std::vector<T> column_of(const std::vector<TreeNumbers>& trees,
                          std::uint32_t TreeNumbers::*member) {
@@ -100,8 +102,10 @@ fs::path SurveyRun::points_path(std::size_t file) const {
   return folder_.path() / "points" / (inputs_.files[file].name + ".laz");
 }
 
+// It names the written file itself, which a run with other settings may replace.
 fs::path SurveyRun::written_marker(std::size_t file) const {
-  return folder_.work() / work_file_name("written", tiles_.digest().add(inputs_.files[file].name));
+  return folder_.work() /
+         work_file_name("written", tiles_.digest().add(identity_of(points_path(file))));
 }
 
 void SurveyRun::read(const std::vector<std::size_t>& files, Share share) {
@@ -172,9 +176,12 @@ std::vector<std::string> SurveyRun::write_point_file(std::size_t file, int threa
       add_attribute(part.cloud, {"treeID", column_of<std::uint32_t>(trees, &TreeNumbers::id)},
                     "tree in trees.csv, 0 for none", warnings);
     }
+    // An earlier map's species belong to its own trees.
+    std::erase_if(part.cloud.attributes,
+                  [](const Attribute& old) { return old.description == kSpeciesDescription; });
     if (classifier_ != nullptr) {
       add_attribute(part.cloud, {"species", column_of<std::uint16_t>(trees, &TreeNumbers::species)},
-                    "predicted species, 0 for none", warnings);
+                    kSpeciesDescription, warnings);
     }
     if (number == 0) first_warnings = std::move(warnings);
     return std::move(part.cloud);
@@ -186,9 +193,7 @@ std::vector<std::string> SurveyRun::write_point_file(std::size_t file, int threa
 // Large files go one at a time with their parts on all threads, and small ones side by side.
 void SurveyRun::write_points(Share share) {
   std::vector<std::size_t> files = share.of(index_.files());
-  std::erase_if(files, [&](std::size_t file) {
-    return fs::exists(written_marker(file)) && fs::exists(points_path(file));
-  });
+  std::erase_if(files, [&](std::size_t file) { return fs::exists(written_marker(file)); });
   if (files.empty()) return;
   const int threads = context_.threads();
   const auto large = std::ranges::stable_partition(files, [&](std::size_t file) {
@@ -214,11 +219,16 @@ SurveyRecord SurveyRun::describe() const {
       segmented_.empty() ? SurveyRecord{} : read_record(segmented_).value_or(SurveyRecord{});
   record.signature = signature();
   record.result = {0, 0, record.result.ground, {}};
+  if (!options_.reading.interpretation.units.empty())
+    record.units = options_.reading.interpretation.units;
   record.point_files.clear();
   const auto warn = [&](const std::vector<std::string>& warnings) {
     record.warnings.insert(record.warnings.end(), warnings.begin(), warnings.end());
   };
-  if (segmented_.empty()) warn(inputs_.warnings);
+  for (const std::string& warning : inputs_.warnings) {
+    if (segmented_.empty() || warning.ends_with(hole_warning("")))
+      record.warnings.push_back(warning);
+  }
   warn(holes_);
   for (const std::size_t file : index_.files()) {
     record.result.points += static_cast<std::int64_t>(inputs_.files[file].points);

@@ -6,11 +6,11 @@
 
 #include <fmt/core.h>
 
+#include <pith/datasets/core/digest.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/datasets/surveys/excluded_points.hpp>
 #include <pith/datasets/surveys/single_tree.hpp>
 #include <pith/kernels/point.hpp>
-#include <pith/nets/digest.hpp>
 #include <pith/nets/files/safetensors.hpp>
 #include <pith/nets/inputs/colour.hpp>
 #include <pith/ops/error.hpp>

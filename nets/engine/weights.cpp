@@ -3,8 +3,8 @@
 
 #include <cmath>
 
+#include <pith/datasets/core/digest.hpp>
 #include <pith/kernels/random.hpp>
-#include <pith/nets/digest.hpp>
 
 namespace pith::nets {
 namespace {

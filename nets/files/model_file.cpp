@@ -8,8 +8,8 @@
 
 #include <fmt/format.h>
 
+#include <pith/datasets/core/digest.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
-#include <pith/nets/digest.hpp>
 #include <pith/ops/error.hpp>
 
 namespace pith::nets {

@@ -11,9 +11,9 @@
 #include <fmt/core.h>
 #include <nlohmann/json.hpp>
 
+#include <pith/datasets/core/digest.hpp>
 #include <pith/datasets/io/output_file.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
-#include <pith/nets/digest.hpp>
 #include <pith/ops/error.hpp>
 
 namespace pith::nets {

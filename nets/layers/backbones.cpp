@@ -11,7 +11,7 @@
 #include <string>
 #include <utility>
 
-#include <pith/nets/digest.hpp>
+#include <pith/datasets/core/digest.hpp>
 #include <pith/nets/engine/functions.hpp>
 #include <pith/nets/engine/normalise.hpp>
 #include <pith/nets/layers/pixel_format.hpp>

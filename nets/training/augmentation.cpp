@@ -9,11 +9,11 @@
 
 #include <fmt/core.h>
 
+#include <pith/datasets/core/digest.hpp>
 #include <pith/datasets/core/draws.hpp>
 #include <pith/datasets/core/parallel.hpp>
 #include <pith/datasets/core/ranks.hpp>
 #include <pith/datasets/features/distribution.hpp>
-#include <pith/nets/digest.hpp>
 #include <pith/nets/engine/sampler.hpp>
 #include <pith/nets/inputs/image_input.hpp>
 #include <pith/nets/inputs/stored_cloud.hpp>

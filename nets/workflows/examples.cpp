@@ -7,10 +7,10 @@
 
 #include <fmt/core.h>
 
+#include <pith/datasets/core/digest.hpp>
 #include <pith/datasets/features/table.hpp>
 #include <pith/datasets/io/images/mosaic.hpp>
 #include <pith/datasets/sets/shared_loading.hpp>
-#include <pith/nets/digest.hpp>
 #include <pith/nets/preparer.hpp>
 #include <pith/ops/error.hpp>
 

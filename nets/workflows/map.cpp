@@ -27,7 +27,7 @@ survey::ReportText::Rows scores_of(const ModelRecord& record) {
 }
 
 std::uint64_t identity_of(const fs::path& model, const MapOptions& options) {
-  pith::Digest digest;
+  Digest digest;
   digest.add(formats::Input::open(model).bytes).add(std::to_string(options.min_probability));
   for (const std::string& image : options.images) digest.add(survey::identity_of(image));
   return digest.value();

@@ -8,10 +8,10 @@
 
 #include <fmt/core.h>
 
+#include <pith/datasets/core/digest.hpp>
 #include <pith/datasets/core/ranks.hpp>
 #include <pith/datasets/io/output_file.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
-#include <pith/nets/digest.hpp>
 #include <pith/nets/scores.hpp>
 #include <pith/ops/error.hpp>
 

@@ -8,10 +8,10 @@
 
 #include <fmt/core.h>
 
+#include <pith/datasets/core/digest.hpp>
 #include <pith/datasets/io/output_file.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
 #include <pith/datasets/sets/splits.hpp>
-#include <pith/nets/digest.hpp>
 #include <pith/nets/tuning/search.hpp>
 #include <pith/nets/workflows/examples.hpp>
 #include <pith/nets/workflows/image_weights.hpp>

@@ -8,11 +8,11 @@
 
 #include <fmt/core.h>
 
+#include <pith/datasets/core/digest.hpp>
 #include <pith/datasets/features/features.hpp>
 #include <pith/datasets/features/table.hpp>
 #include <pith/datasets/io/images/mosaic.hpp>
 #include <pith/datasets/sets/layouts/listing.hpp>
-#include <pith/nets/digest.hpp>
 #include <pith/nets/preparer.hpp>
 #include <pith/nets/workflows/examples.hpp>
 #include <pith/tools/pith/console/console.hpp>
@@ -42,8 +42,8 @@ bool has_three_channels(const PointCloud& cloud, const Requirements& requirement
 
 ScanSummary summarise(const PointCloud& cloud, const fs::path& image,
                       const Requirements& requirements) {
-  ScanSummary summary{nets::Digest().add(std::as_bytes(std::span(cloud.points))).value(),
-                      nets::Digest()
+  ScanSummary summary{Digest().add(std::as_bytes(std::span(cloud.points))).value(),
+                      Digest()
                           .add(std::as_bytes(std::span(cloud.origin)))
                           .add(nets::attributes_digest(cloud))
                           .value()};
@@ -73,7 +73,7 @@ void drop_scans_without_waveforms(Dataset& dataset,
 }
 
 std::uint64_t digest_of_file(const fs::path& path) {
-  nets::Digest digest;
+  Digest digest;
   std::ifstream file(path, std::ios::binary);
   std::string block(std::size_t{1} << 16, '\0');
   while (file.read(block.data(), std::ssize(block)).gcount() > 0) {
@@ -132,7 +132,7 @@ DatasetInventory::DatasetInventory(const Source& source, Dataset dataset,
         return summarise(cloud, image_of(scan), requirements);
       });
 
-  nets::Digest digest;
+  Digest digest;
   if (data.reading.interpretation.keep_all_points) digest.add(std::string_view("all points"));
   std::map<std::string, const ScanSummary*> summary_of;
   for (const std::string& name : dataset_.classes) digest.add(name);
@@ -152,7 +152,7 @@ DatasetInventory::DatasetInventory(const Source& source, Dataset dataset,
   nets::drop_duplicate_scans(dataset_, identities, data.skip_bad, console());
   digest_ = digest.add(requirements.channel_files).value();
 
-  nets::Digest images;
+  Digest images;
   std::map<fs::path, std::uint64_t> files;
   for (const Scan& scan : dataset_.scans) {
     inputs_.push_back(summary_of[scan.name()]->inputs);

@@ -4,14 +4,14 @@
 #include <cmath>
 #include <numbers>
 
+#include <pith/datasets/core/digest.hpp>
 #include <pith/datasets/core/draws.hpp>
-#include <pith/nets/digest.hpp>
 #include <pith/nets/layers/patches.hpp>
 
 namespace pith::tools::reproduce {
 
 PointCloud Perturbation::apply(PointCloud cloud, std::int64_t least_points) const {
-  Draws draws(nets::Digest().add(std::as_bytes(std::span(cloud.points))).value(), 0);
+  Draws draws(Digest().add(std::as_bytes(std::span(cloud.points))).value(), 0);
   const auto size = static_cast<std::int32_t>(cloud.size());
   const std::int64_t count = std::max<std::int64_t>(std::lround(kept * size), least_points);
   if (count < size) {

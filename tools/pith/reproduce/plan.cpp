@@ -9,8 +9,8 @@
 
 #include <fmt/core.h>
 
+#include <pith/datasets/core/digest.hpp>
 #include <pith/datasets/io/text_encoding.hpp>
-#include <pith/nets/digest.hpp>
 #include <pith/nets/files/hub.hpp>
 #include <pith/nets/layers/state_dict.hpp>
 #include <pith/nets/models/architecture.hpp>
@@ -240,7 +240,7 @@ class Planner {
   [[nodiscard]] std::string key_of(const Run& run) const {
     const PlannedRow& planned = plan_.rows[run.row];
     const Perturbation& perturbation = planned.row->perturbation;
-    nets::Digest digest;
+    Digest digest;
     digest.add(PITH_VERSION).add(planned.inventory->digest()).add(run.seed);
     digest.add(planned.record.architecture).add(planned.record.start);
     for (const auto& [name, value] : planned.record.settings.all()) digest.add(name).add(value);

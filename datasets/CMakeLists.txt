@@ -129,7 +129,7 @@ pith_add_part(datasets survey_steps
     surveys/steps/isolated_points.cpp surveys/steps/outline.cpp surveys/steps/raster_ops.cpp
     surveys/steps/steep_slopes.cpp
     surveys/steps/terrain.cpp surveys/steps/tops.cpp
-  PUBLIC pith_ops_raster
+  PUBLIC pith_ops_raster pith_kernels_headers
   PRIVATE OpenMP::OpenMP_CXX)
 
 pith_add_part(datasets survey_tiles

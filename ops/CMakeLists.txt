@@ -27,7 +27,8 @@ pith_add_part(ops fps PRECOMPILED
   PUBLIC pith_ops_core
   PRIVATE pith_kernels_fps)
 
+# Its header shows types of the kernels, so its users also link pith_kernels_headers.
 pith_add_part(ops raster
   SOURCES raster.cpp
-  PUBLIC pith_ops_core pith_kernels_headers
+  PUBLIC pith_ops_core
   PRIVATE pith_kernels_raster)

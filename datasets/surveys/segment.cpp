@@ -92,6 +92,7 @@ std::optional<SurveyResult> run_step(SurveyRun& run, Step step, Share share) {
 Inputs points_of(const fs::path& folder, const SurveyOptions& options) {
   const SurveyRecord record = read_record(folder).value_or(SurveyRecord{});
   std::vector<fs::path> paths;
+  paths.reserve(record.point_files.size());
   for (const std::string& name : record.point_files) paths.push_back(folder / "points" / name);
   if (paths.empty()) paths = list_tiles({folder / "points"});
   ReadOptions reading = options.reading;
@@ -135,6 +136,7 @@ std::optional<SurveyResult> segment_survey(const Context& context,
                            ? points_of(segmented, options)
                            : Inputs(list_tiles(inputs), options.reading, options.skip_bad);
   std::vector<std::string> point_files;
+  point_files.reserve(files.files.size());
   for (const SurveyFile& file : files.files) point_files.push_back(file.name + ".laz");
   refuse_foreign_files(output, point_files);
   tile_side(files, options.tile_size);  // Throws before anything is made.

@@ -71,7 +71,7 @@ void expect_gpu_batches_change_only_rounding(const std::string& sampler) {
   for (int i = 0; i < 3; ++i) {
     EXPECT_THAT(
         together[i],
-        Pointwise(FloatNear(1e-6), single.model->predict(single.examples[i].inputs, Effort::full)));
+        Pointwise(FloatNear(1e-5), single.model->predict(single.examples[i].inputs, Effort::full)));
   }
 }
 

@@ -30,7 +30,11 @@ bool same_name(std::string_view a, std::string_view b) {
   }
 }
 
-Attribute::Attribute(const Attribute& other) = default;
+// The allocator would make the vector's own copy go byte by byte.
+Attribute::Attribute(const Attribute& other) : Attribute(other.with_size(other.size())) {
+  if (!bytes_.empty()) std::memcpy(data(), other.data(), bytes_.size());
+}
+
 Attribute::Attribute(Attribute&& other) noexcept = default;
 Attribute& Attribute::operator=(const Attribute& other) = default;
 Attribute& Attribute::operator=(Attribute&& other) noexcept = default;

@@ -62,17 +62,19 @@ bool lies_in_steep_plane(const CellPoints& lowest, const CellPoints& ground, Cel
          std::abs(mean[2] - east * mean[0] - north * mean[1]) < kTolerance;
 }
 
-// The ground cells with a neighbour that differs by a steep step. Level land has almost none.
+// The ground cells that are steeply above or below the ground kReach cells away. Level land has
+// almost none.
 std::vector<Cell> steep_ground(const CellPoints& ground) {
   std::vector<Cell> cells;
   const auto is_steep = [&](int x, int y, int i, int j) {
     return ground(i, j) != CellKey::kEmpty &&
            std::abs(position_of(ground, x, y)[2] - position_of(ground, i, j)[2]) >
-               kSteep * ground.cell;
+               kSteep * kReach * ground.cell;
   };
-  for (int y = 1; y < ground.height; ++y) {
-    for (int x = 1; x < ground.width; ++x) {
-      if (ground(x, y) != CellKey::kEmpty && (is_steep(x, y, x - 1, y) || is_steep(x, y, x, y - 1)))
+  for (int y = kReach; y < ground.height; ++y) {
+    for (int x = kReach; x < ground.width; ++x) {
+      if (ground(x, y) != CellKey::kEmpty &&
+          (is_steep(x, y, x - kReach, y) || is_steep(x, y, x, y - kReach)))
         cells.push_back({x, y});
     }
   }

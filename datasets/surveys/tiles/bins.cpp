@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <map>
+#include <memory>
 #include <utility>
 
 #include <pith/datasets/surveys/excluded_points.hpp>
@@ -16,6 +17,7 @@ constexpr double kHighest = 1e8;
 constexpr std::uint32_t kNoBin = ~std::uint32_t{0};
 
 std::vector<Declared> declared_kinds(const PointCloud& part) {
+  if (part.attributes.empty()) return std::vector(part.size(), Declared::nothing);
   std::vector<Declared> kinds(part.size(), Declared::excluded);
   const Attribute* attribute = part.find("classification");
   const std::vector<float> classes =
@@ -34,7 +36,7 @@ std::vector<Declared> declared_kinds(const PointCloud& part) {
 Bins::Bins(const PointCloud& part, const MapUnits& units) {
   constexpr std::size_t kBatch = 1024;
   const std::vector<Declared> kinds = declared_kinds(part);
-  std::vector<BinnedPoint> unsorted(part.size());
+  const auto unsorted = std::make_unique_for_overwrite<BinnedPoint[]>(part.size());
   std::vector<std::uint32_t> run_of(part.size(), kNoBin);
   std::map<std::pair<std::int64_t, std::int64_t>, std::uint32_t> numbers;
   Box latest;

@@ -11,6 +11,7 @@
 
 #include <pith/nets/scores.hpp>
 #include <pith/nets/workflows/examples.hpp>
+#include <pith/nets/workflows/image_weights.hpp>
 #include <pith/nets/workflows/train.hpp>
 #include <pith/ops/error.hpp>
 #include <pith/tools/pith/command_line/command.hpp>
@@ -75,7 +76,8 @@ class FitTrees final : public tools::Command {
     keep_some_of_each_species(dataset, trees_);
     Context context = common.make_context();
     nets::ModelRecord record{options_.model, settings(), dataset.classes, common.seed};
-    const auto model = nets::make_model(context, record, options_.image_weights);
+    const auto weights = nets::fit_backbone_to_weights(record.settings, options_, tools::console());
+    const auto model = nets::make_model(context, record, weights);
     const std::vector<nets::Example> examples =
         nets::load_examples(context, *model, dataset, {}, tools::console());
     nets::Examples to_check = nets::pointers_to(examples);
